@@ -1,0 +1,100 @@
+"""The GLS covariance for matrices that users build themselves."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from optdesign.core.arrays import Array, rationals
+from optdesign.core.estimability import clearly_independent, independent_columns
+from optdesign.core.gls import checked_inverse
+from optdesign.errors import StudyError
+
+
+def gls_covariance(
+    derivatives: Sequence[ArrayLike],
+    variances: Sequence[ArrayLike],
+    *,
+    counts: Sequence[float] | None = None,
+    effects: Sequence[int] | None = None,
+) -> Array:
+    """Return (ΣD'V⁻¹D)⁻¹ from one D and one V for each type of cluster.
+
+    `counts` gives the clusters of each type (default 1). `effects` lists the columns of D to report (default
+    all); the other columns may be redundant. An effect that cannot be estimated is refused.
+    """
+    lines = [_matrix(f"derivatives[{index}]", matrix) for index, matrix in enumerate(derivatives)]
+    weights = np.ones(len(lines)) if counts is None else _matrix("counts", [counts])[0]
+    if not lines or len(variances) != len(lines) or len(weights) != len(lines) or weights.min() <= 0:
+        raise StudyError(
+            "derivatives",
+            f"has {len(lines)} matrices, with {len(variances)} variances and {len(weights)} counts. Give one "
+            "D, one V and one count above 0 for each type of cluster.",
+        )
+    width = lines[0].shape[1]
+    information = np.zeros((width, width))
+    for index, (line, variance, weight) in enumerate(zip(lines, variances, weights, strict=True)):
+        if line.shape[1] != width:
+            raise StudyError(f"derivatives[{index}]", f"has {line.shape[1]} columns. Give every D {width}.")
+        whitened = np.linalg.solve(_cholesky(f"variances[{index}]", variance, len(line)), line)
+        information += weight * whitened.T @ whitened
+    wanted = _columns(effects, width)
+    order = np.array([column for column in range(width) if column not in wanted] + wanted)
+    stacked = np.vstack(lines)[:, order]
+    if not clearly_independent(stacked):
+        names = [f"column {column}" for column in order]
+        order = order[independent_columns(rationals(stacked), names, len(wanted))]
+    return checked_inverse(information[np.ix_(order, order)])[-len(wanted) :, -len(wanted) :]
+
+
+def mixed_model_covariance(
+    fixed: ArrayLike,
+    random: ArrayLike,
+    random_covariance: ArrayLike,
+    residual_covariance: ArrayLike,
+    *,
+    effects: Sequence[int] | None = None,
+) -> Array:
+    """Return (A'(ZGZ' + R)⁻¹A)⁻¹ for a linear mixed model, from A, Z, G and R in that order."""
+    a, z = _matrix("fixed", fixed), _matrix("random", random)
+    g, r = (
+        _matrix("random_covariance", random_covariance),
+        _matrix("residual_covariance", residual_covariance),
+    )
+    if len(z) != len(a) or g.shape != (z.shape[1],) * 2 or r.shape != (len(a),) * 2:
+        raise StudyError(
+            "random",
+            f"A is {a.shape}, Z {z.shape}, G {g.shape} and R {r.shape}. With n observations and m random "
+            "effects, give A and Z n lines, Z m columns, G the shape (m, m) and R the shape (n, n).",
+        )
+    if not np.allclose(g, g.T) or np.linalg.eigvalsh(g)[0] < -1e-12 * np.abs(g).max():
+        raise StudyError("random_covariance", "is not a covariance. Give a symmetric, positive semidefinite G.")
+    return gls_covariance([a], [z @ g @ z.T + r], effects=effects)
+
+
+def _matrix(name: str, values: object) -> Array:
+    try:
+        matrix = np.asarray(values, dtype=float)
+    except (TypeError, ValueError):
+        matrix = np.empty(0)
+    if matrix.ndim != 2 or not matrix.size or not np.isfinite(matrix).all():
+        raise StudyError(name, "is not a matrix of finite numbers. Give a list of lines of equal length.")
+    return matrix
+
+
+def _cholesky(name: str, values: ArrayLike, size: int) -> Array:
+    variance = _matrix(name, values)
+    if variance.shape != (size, size) or np.abs(variance - variance.T).max() > 1e-9 * np.abs(variance).max():
+        raise StudyError(name, f"has shape {variance.shape}. Give a symmetric matrix of {size} by {size}.")
+    try:
+        return np.linalg.cholesky(variance)
+    except np.linalg.LinAlgError:
+        raise StudyError(name, "is not positive definite. Check its correlations and residual variance.") from None
+
+
+def _columns(effects: Sequence[int] | None, width: int) -> list[int]:
+    chosen = list(range(width) if effects is None else effects)
+    wanted = [int(column) % width for column in chosen if column in range(-width, width)]
+    if not wanted or len(set(wanted)) != len(chosen):
+        raise StudyError("effects", f"is {chosen}. List distinct columns of D, from 0 to {width - 1}.")
+    return wanted

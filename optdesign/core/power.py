@@ -1,0 +1,147 @@
+"""The power of Wald tests of one or several effects."""
+
+from dataclasses import dataclass, replace
+from itertools import combinations
+from statistics import NormalDist
+from typing import Literal
+
+import numpy as np
+
+from optdesign.core.arrays import Array
+from optdesign.core.normal import box_probability, normal_cdf
+
+Statistic = Literal["z", "t", "shifted-t"]
+Correction = Literal["none", "bonferroni", "dunnett"]
+Summary = Literal["individual", "combined", "all"]
+
+
+@dataclass(frozen=True)
+class WaldTest:
+    """How the effects are tested. A one-sided test looks in the direction of each assumed effect.
+
+    Methods take a covariance of shape (..., k, k), effects of shape (..., k) and degrees of freedom of
+    shape (...), which broadcast. The z test ignores the degrees of freedom.
+    """
+
+    alpha: float = 0.05
+    sides: int = 2
+    statistic: Statistic = "z"
+    correction: Correction = "none"
+    summary: Summary = "individual"
+
+    def power(self, covariance: Array, effects: Array, df: Array | float) -> tuple[Array, Array]:
+        """Return each effect's power, and the power that `summary` asks for."""
+        shape, shift, correlation, degrees = _standardise(covariance, effects, df)
+        critical = self._critical(correlation, degrees)
+        each = self._marginal(shift, critical[:, None], degrees[:, None])
+        count = shift.shape[1]
+        if count == 1 or self.summary == "individual":
+            overall = each.min(axis=1)
+        elif self.summary == "combined":
+            overall = 1 - self._none_rejected(shift, correlation, critical, degrees)
+        else:
+            overall = 1 - (1 - each).sum(axis=1)
+            for chosen in (list(part) for n in range(2, count + 1) for part in combinations(range(count), n)):
+                kept = self._none_rejected(shift[:, chosen], correlation[:, chosen][:, :, chosen], critical, degrees)
+                overall += (-1) ** len(chosen) * kept
+        return each.reshape(*shape, count), np.clip(overall, 0, 1).reshape(shape)
+
+    def ceiling(self, covariance: Array, effects: Array, df: Array | float) -> Array:
+        """Return a quick upper bound on the overall power. It needs no multivariate integral."""
+        loose = replace(
+            self, summary="individual", correction="none" if self.correction == "dunnett" else self.correction
+        )
+        each, least = loose.power(covariance, effects, df)
+        return np.minimum(each.sum(axis=-1), 1) if self.summary == "combined" else least
+
+    def is_marginal(self, effects: int) -> bool:
+        """Say whether the power depends on the variances alone, so that `ceiling` is exact."""
+        return effects == 1 or (self.summary == "individual" and self.correction != "dunnett")
+
+    def critical_value(self, covariance: Array, effects: Array, df: Array | float) -> Array:
+        """Return the value that a test statistic must exceed."""
+        shape, _, correlation, degrees = _standardise(covariance, effects, df)
+        return self._critical(correlation, degrees).reshape(shape)
+
+    def _quantile(self, tail: float, df: Array) -> Array:
+        if self.statistic == "z":
+            return np.full(df.shape, -NormalDist().inv_cdf(tail))
+        from scipy.special import stdtrit
+
+        distinct, where = np.unique(df, return_inverse=True)
+        return -stdtrit(distinct, tail)[where]
+
+    def _critical(self, correlation: Array, df: Array) -> Array:
+        count, tail = correlation.shape[-1], self.alpha / self.sides
+        if self.correction == "none" or count == 1:
+            return self._quantile(tail, df)
+        high = self._quantile(tail / count, df)
+        if self.correction == "bonferroni":
+            return high
+
+        def excess(value: Array) -> Array:
+            kept = self._none_rejected(np.zeros(correlation.shape[:2]), correlation, value, df)
+            return np.log(np.maximum(1 - kept, 1e-300) / self.alpha)
+
+        # The log of the familywise error is nearly linear in the critical value, so secant steps converge fast.
+        low = self._quantile(tail, df)
+        previous, current, previous_excess = low, high, excess(low)
+        for _ in range(12):
+            current_excess = excess(current)
+            change = current_excess - previous_excess
+            step = current_excess * (current - previous) / np.where(np.abs(change) > 1e-13, change, np.inf)
+            previous, previous_excess, current = current, current_excess, np.clip(current - step, low, high)
+            if np.abs(current - previous).max() < 1e-8:
+                break
+        return current
+
+    def _marginal(self, shift: Array, critical: Array, df: Array) -> Array:
+        def above(centre: Array) -> Array:
+            if self.statistic == "z":
+                return normal_cdf(centre - critical)
+            from scipy.special import nctdtr, stdtr
+
+            if self.statistic == "shifted-t":
+                return stdtr(df, centre - critical)
+            # nctdtr gives NaN far out in a tail, where the probability is 0 or 1 to working precision.
+            tail = nctdtr(df, -centre, -critical)
+            return np.where(np.isnan(tail), centre > critical, tail)
+
+        return np.minimum(above(shift) + (above(-shift) if self.sides == 2 else 0), 1.0)
+
+    def _none_rejected(self, shift: Array, correlation: Array, critical: Array, df: Array) -> Array:
+        scales, masses = (np.ones((len(df), 1)),) * 2 if self.statistic == "z" else _scale_quadrature(df)
+        scale, limit = scales[:, :, None], critical[:, None, None]
+        centre = shift[:, None, :] * (scale if self.statistic == "shifted-t" else 1)
+        upper = limit * scale - centre
+        lower = -limit * scale - centre if self.sides == 2 else np.full_like(upper, -np.inf)
+        count = shift.shape[1]
+        inside = box_probability(
+            lower.reshape(-1, count),
+            upper.reshape(-1, count),
+            np.repeat(correlation, scales.shape[1], axis=0),
+        )
+        return (inside.reshape(scales.shape) * masses).sum(axis=1)
+
+
+def _standardise(covariance: Array, effects: Array, df: Array | float) -> tuple[tuple[int, ...], Array, Array, Array]:
+    """Flatten the batch, and turn every estimate so that its assumed effect is positive."""
+    count = covariance.shape[-1]
+    shape = np.broadcast_shapes(covariance.shape[:-2], effects.shape[:-1], np.shape(df))
+    scale = np.sqrt(np.einsum("...ii->...i", covariance)) * np.where(effects < 0, -1, 1)
+    correlation = covariance / (scale[..., :, None] * scale[..., None, :])
+    return (
+        shape,
+        np.broadcast_to(effects / scale, (*shape, count)).reshape(-1, count),
+        np.broadcast_to(correlation, (*shape, count, count)).reshape(-1, count, count),
+        np.broadcast_to(np.asarray(df, dtype=float), shape).reshape(-1),
+    )
+
+
+def _scale_quadrature(df: Array) -> tuple[Array, Array]:
+    """Return nodes and masses for √(χ²/df), by the trapezoid rule on its logarithm."""
+    low = -np.maximum(4.5 / np.sqrt(df), 18 / df + 1.5 / np.sqrt(df))
+    high = np.log1p(9 / np.sqrt(df) + 36 / df) / 2
+    logs = np.linspace(low, high, 32 if df.min() >= 8 else 96, axis=-1)
+    masses = np.exp(df[:, None] * (logs - np.expm1(2 * logs) / 2))
+    return np.exp(logs), masses / masses.sum(axis=1, keepdims=True)
