@@ -1,0 +1,45 @@
+"""Everything that a plug-in's author imports."""
+
+from optdesign.core.arms import Arms
+from optdesign.core.arrays import Array, Value, exp, log, sqrt
+from optdesign.core.cells import Cell, Condition, Covariance, Pair
+from optdesign.core.design import Design
+from optdesign.errors import StudyError
+from optdesign.hookspecs import hookimpl
+from optdesign.limits import PERIODS as MAX_PERIODS
+from optdesign.study.design_kind import DesignKind, Layout, Limit
+from optdesign.study.fields import option, parameter
+from optdesign.study.free_rows import FreeRows
+from optdesign.study.given_rows import GivenRows
+from optdesign.study.kinds import CorrelationKind, CostKind, CriterionKind, OutcomeKind, Setting
+from optdesign.study.matrices import covariance_matrix
+
+__all__ = [
+    "MAX_PERIODS",
+    "Arms",
+    "Array",
+    "Cell",
+    "Condition",
+    "CorrelationKind",
+    "CostKind",
+    "Covariance",
+    "CriterionKind",
+    "Design",
+    "DesignKind",
+    "FreeRows",
+    "GivenRows",
+    "Layout",
+    "Limit",
+    "OutcomeKind",
+    "Pair",
+    "Setting",
+    "StudyError",
+    "Value",
+    "covariance_matrix",
+    "exp",
+    "hookimpl",
+    "log",
+    "option",
+    "parameter",
+    "sqrt",
+]

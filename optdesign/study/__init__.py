@@ -1,0 +1,1 @@
+"""The typed study, and the trial that plug-ins resolve it to."""

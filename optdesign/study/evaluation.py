@@ -1,0 +1,95 @@
+"""The figures of one design: its covariance, degrees of freedom and power at any parameter points."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from optdesign.core.arrays import Array
+from optdesign.core.design import Design
+from optdesign.core.gls import DesignCovariance
+from optdesign.errors import StudyError
+from optdesign.study.space import Family
+from optdesign.study.trial import NO_UNCERTAINTY, Trial
+
+
+@dataclass(frozen=True, eq=False)
+class Figures:
+    """One line for each parameter point. `df` is infinite for the z test."""
+
+    covariance: Array
+    df: Array
+    power_each: Array
+    power: Array
+
+
+class Evaluator:
+    """One design of a trial, tested exactly for estimability and ready to be judged."""
+
+    def __init__(self, trial: Trial, family: Family, design: Design) -> None:
+        self.trial, self.family, self.design = trial, family, design
+        self._gls = DesignCovariance(design, trial.mean)
+
+    def covariance(self, points: Array = NO_UNCERTAINTY) -> Array:
+        """Return the effects' covariance at each point."""
+        return self._gls(self.trial.model(points))
+
+    def figures(self, points: Array = NO_UNCERTAINTY) -> Figures:
+        """Return the covariance and the power at each point."""
+        model = self.trial.model(points)
+        covariance = self._gls(model)
+        design = self._gls.design
+        df = float(counted_df(self.trial, self.family, design.total_clusters, design.cells, len(self._gls.basis)))
+        if df < 1:
+            raise StudyError(
+                "analysis.df",
+                f"the rule {df_rule(self.trial, self.family)} leaves {df:g} degrees of freedom with "
+                f"{design.total_clusters:g} clusters, and a t test needs at least 1. Add clusters, or choose "
+                "another rule.",
+            )
+        each, overall = self.trial.test.power(covariance, model.effects, df)
+        return Figures(covariance, np.full(len(points), df), each, overall)
+
+
+def df_rule(trial: Trial, family: Family) -> str | float | None:
+    """Return the study's rule for the degrees of freedom, or the design's usual one; None for the z test."""
+    analysis = trial.study.analysis
+    if analysis.test == "z":
+        return None
+    return f"clusters-{family.layout.df_lost}" if analysis.df is None else analysis.df
+
+
+def counted_df(
+    trial: Trial, family: Family, clusters: Array | float, cells: Array | float, parameters: Array | int
+) -> Array:
+    """Return the degrees of freedom by a counting rule. `parameters` leaves out any fixed cluster effects."""
+    rule = df_rule(trial, family)
+    if not isinstance(rule, str):
+        return np.full(np.shape(clusters), np.inf if rule is None else rule, dtype=float)
+    if rule == "cells-parameters":
+        return np.asarray(cells - parameters - family.layout.cluster_effects * np.asarray(clusters), dtype=float)
+    lost = parameters if rule == "clusters-parameters" else int(rule.removeprefix("clusters-"))
+    return np.asarray(np.asarray(clusters) - lost, dtype=float)
+
+
+def fixed_design(trial: Trial) -> tuple[Family, Design]:
+    """Return the one design that the table describes, and refuse a table that leaves a choice."""
+    table, family = trial.design, trial.families[0]
+    choices = [key for key, _, span in table.ranges() if span.low != span.high]
+    choices += [key for key in ("allocation", "size") if getattr(table, key) == "free"]
+    if family.layout.free:
+        choices.append("sequences")
+    if choices or family.counts is None:
+        remedy = (
+            "Give it one value." if trial.table == "planned" else "Give it one value, or run `optimise` to search it."
+        )
+        raise StudyError(
+            f"{trial.table}.{choices[0]}", f"leaves a choice open, but this needs one fixed design. {remedy}"
+        )
+    design = family.design(family.counts[0], np.array([axis[0] for axis in family.size_axes]))
+    most = design.size[design.clusters > 0].sum(axis=1).max()
+    if table.max_per_cluster is not None and most > table.max_per_cluster:
+        raise StudyError(
+            f"{trial.table}.max_per_cluster",
+            f"is {table.max_per_cluster}, but a cluster has {most:g} observations. Lower `size`, or raise the limit.",
+        )
+    return family, design

@@ -1,0 +1,53 @@
+"""A design whose rows the study gives outright."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from optdesign import limits
+from optdesign.core.arrays import Value
+from optdesign.errors import StudyError
+from optdesign.study.design_kind import DesignKind, Layout
+from optdesign.study.fields import option, parameter
+from optdesign.study.rows import parse_rows, rows_array
+
+
+class GivenRows(DesignKind):
+    """Any treatment matrix, given row by row."""
+
+    rows: Any = option(
+        label="Rows",
+        help='One row per sequence, as "00.11" or a list: 0 is control, 1, 2, … are arms, a fraction is a partial '
+        'effect, and "." is not observed.',
+    )
+    clusters: Value = parameter(
+        None,
+        label="Clusters",
+        help="The total, or a list with the clusters on each row. Default: one on each row.",
+        whole=True,
+        at_least=0,
+        at_most=limits.CLUSTERS,
+        per="row",
+    )
+    periods: Value = parameter(
+        None,
+        label="Periods",
+        help="Optional: it must equal the length of the rows.",
+        whole=True,
+        at_least=1,
+        ranged=False,
+    )
+
+    def arm_count(self) -> int:
+        return int(self.arms or max(2, math.ceil(np.nan_to_num(rows_array(self.rows)).max()) + 1))
+
+    def layout(self) -> Layout:
+        rows = rows_array(self.rows)
+        if self.periods not in (None, rows.shape[1]):
+            raise StudyError("periods", f"is {self.periods}, but the rows have {rows.shape[1]}. Remove the key.")
+        return Layout(rows)
+
+    @classmethod
+    def _read(cls, key: str, value: Any) -> Any:
+        return parse_rows(value) if key == "rows" else super()._read(key, value)

@@ -1,0 +1,77 @@
+"""Read treatment rows from the strings and lists of a study."""
+
+import math
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from optdesign import limits
+from optdesign.core.arrays import Array
+from optdesign.core.design import row_text
+from optdesign.errors import StudyError
+from optdesign.spelling import shown
+from optdesign.study.ranges import number
+
+#: Rows as a study holds them: each a string such as "00.11", or a tuple of numbers and ".".
+Rows: TypeAlias = tuple[str | tuple[float | str, ...], ...]
+
+_UNOBSERVED = {".", "-", "", "na", "n/a"}
+
+
+def parse_rows(value: Any) -> Rows:
+    """Return checked rows of equal length."""
+    if isinstance(value, np.ndarray):
+        value = [[None if entry != entry else entry for entry in row] for row in np.atleast_2d(value).tolist()]
+    if not isinstance(value, list | tuple) or not value:
+        raise StudyError("", f'{shown(value)} is not a list of rows. Write one row per sequence: ["011", "001"].')
+    width = len(_entries(value[0], 1))
+    if len(value) > limits.CLUSTERS or len(value) * width > limits.CELLS:
+        raise StudyError(
+            "",
+            f"has {len(value):,} rows of {width} periods, and the limit is {limits.CLUSTERS:,} rows or "
+            f"{limits.CELLS:,} cells. List each sequence once, and count its clusters in `clusters`.",
+        )
+    rows = []
+    for index, row in enumerate(value, 1):
+        entries = _entries(row, index)
+        if len(entries) != width:
+            raise StudyError(
+                "",
+                f"row {index}, {shown(row)}, has {len(entries)} periods, but row 1 has {width}. Give every row "
+                'the same length; "." marks a period that is not observed.',
+            )
+        text = row_text(np.array(entries))
+        rows.append(text if isinstance(text, str) else tuple("." if entry is None else entry for entry in text))
+    return tuple(rows)
+
+
+def rows_array(rows: Rows) -> Array:
+    """Return checked rows as numbers, with NaN where a cell is not observed."""
+    return np.array([[math.nan if entry == "." else float(entry) for entry in row] for row in rows])
+
+
+def _entries(row: Any, index: int) -> list[float]:
+    if isinstance(row, str):
+        row = row.strip()
+        row = row.replace(",", " ").split() if " " in row or "," in row else list(row[: limits.PERIODS + 1])
+    if not isinstance(row, list | tuple):
+        raise StudyError("", f'row {index} is {shown(row)}. Write a row in quotes, "0011", or as a list, [0, 0, 1, 1].')
+    if not 0 < len(row) <= limits.PERIODS:
+        raise StudyError("", f"row {index} is empty or too long. Give from 1 to {limits.PERIODS} periods.")
+    return [_entry(entry, index) for entry in row]
+
+
+def _entry(entry: Any, index: int) -> float:
+    if entry is None or (isinstance(entry, str) and entry.strip().casefold() in _UNOBSERVED):
+        return math.nan
+    try:
+        value = number(float(entry) if isinstance(entry, str) else entry)
+    except (ValueError, StudyError):
+        value = -1
+    if not 0 <= value <= limits.ARMS - 1:
+        raise StudyError(
+            "",
+            f"row {index} holds {shown(entry)}. Use 0 for control, 1 to {limits.ARMS - 1} for the other arms, a "
+            'fraction for a partial effect, and "." for a period that is not observed.',
+        )
+    return float(value)

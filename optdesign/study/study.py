@@ -1,0 +1,81 @@
+"""The typed study."""
+
+from typing import Any
+
+from optdesign.errors import StudyError
+from optdesign.spelling import shown
+from optdesign.study.analysis import Analysis
+from optdesign.study.design_kind import DesignKind
+from optdesign.study.fields import option
+from optdesign.study.kinds import CorrelationKind, CostKind, OutcomeKind
+from optdesign.study.planned import planned_design
+from optdesign.study.search_table import Search
+from optdesign.study.section import Section, parse_kind
+from optdesign.study.simulate_table import Simulate
+from optdesign.version import FORMAT
+
+_KINDS = {"design": "designs", "outcome": "outcomes", "correlation": "correlations", "cost": "costs"}
+_DEFAULT_KINDS = {"outcome": "continuous", "cost": "linear"}
+_TABLES: dict[str, type[Section]] = {"analysis": Analysis, "search": Search, "simulate": Simulate}
+
+
+class Study(Section):
+    """A whole study. Give each table as a dict, with the keys of a study file."""
+
+    format: int = option(FORMAT, label="Format version")
+    title: str = option("", label="Title")
+    design: DesignKind = option(label="the [design] table")
+    outcome: OutcomeKind = option(label="the [outcome] table")
+    correlation: CorrelationKind = option(label="the [correlation] table")
+    analysis: Analysis = option(label="Analysis")
+    cost: CostKind = option(label="Cost")
+    search: Search = option(label="Search")
+    simulate: Simulate = option(label="Simulation")
+    planned: DesignKind | None = option(None, label="Planned design")
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the study as plain data that needs no other file."""
+        data = super().to_dict()
+        if data["cost"]["kind"] == _DEFAULT_KINDS["cost"]:
+            del data["cost"]["kind"]
+        if self.planned is not None and not self.planned.kind:
+            del data["planned"]["kind"]
+        return {"format": FORMAT, **{key: value for key, value in data.items() if value != {}}}
+
+    def changed(self, changes: dict[str, Any]) -> "Study":
+        """Return the study with some keys set anew, such as `{"correlation.icc": 0.1}`. None removes a key."""
+        data = self.to_dict()
+        for path, value in changes.items():
+            table, _, key = path.partition(".")
+            if not key:
+                data[table] = value
+            elif isinstance(data.setdefault(table, {}), dict):
+                data[table][key] = value
+            else:
+                raise StudyError(path, "is not a key in a table. Write the table and the key, such as correlation.icc.")
+        return Study(**data)
+
+    @classmethod
+    def _prepare(cls, data: dict[str, Any]) -> dict[str, Any]:
+        version = data.get("format", FORMAT)
+        if isinstance(version, bool) or version != FORMAT:
+            raise StudyError(
+                "format", f"is {shown(version)}, but this version reads format {FORMAT}. Upgrade optdesign."
+            )
+        data = {"analysis": {}, "cost": {}, "search": {}, "simulate": {}, **data}
+        if "planned" in data and "design" in data:
+            try:
+                data["design"] = cls._read("design", data["design"])
+            except StudyError as error:
+                raise error.within("design") from None
+            try:
+                data["planned"] = planned_design(data["design"], data["planned"])
+            except StudyError as error:
+                raise error.within("planned") from None
+        return data
+
+    @classmethod
+    def _read(cls, key: str, value: Any) -> Any:
+        if key in _KINDS:
+            return parse_kind(_KINDS[key], value, _DEFAULT_KINDS.get(key))
+        return _TABLES[key].parse(value) if key in _TABLES else super()._read(key, value)
