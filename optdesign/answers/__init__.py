@@ -1,0 +1,1 @@
+"""Turn a trial and a design into a `Result`."""

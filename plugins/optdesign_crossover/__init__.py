@@ -1,0 +1,16 @@
+"""Cluster randomised crossover designs."""
+
+from pathlib import Path
+
+from optdesign.plugin import hookimpl
+from optdesign_crossover.design import Crossover
+
+
+@hookimpl
+def optdesign_designs() -> list[type]:
+    return [Crossover]
+
+
+@hookimpl
+def optdesign_examples() -> list[Path]:
+    return sorted(Path(__file__).with_name("examples").glob("*.toml"))

@@ -1,0 +1,17 @@
+"""Binary and count outcomes, by marginal (GEE) or conditional (linearised GLMM) models."""
+
+from pathlib import Path
+
+from optdesign.plugin import hookimpl
+from optdesign_gee.binary import Binary
+from optdesign_gee.count import Count
+
+
+@hookimpl
+def optdesign_outcomes() -> list[type]:
+    return [Binary, Count]
+
+
+@hookimpl
+def optdesign_examples() -> list[Path]:
+    return sorted(Path(__file__).with_name("examples").glob("*.toml"))

@@ -1,0 +1,30 @@
+"""The `count` outcome."""
+
+from typing import ClassVar, Literal
+
+from optdesign.plugin import Arms, CorrelationKind, Value, option, parameter
+from optdesign_gee.generalised import Generalised
+
+
+class Count(Generalised):
+    """A count of events for each person, with a variance proportional to its mean."""
+
+    kind = "count"
+    scales: ClassVar[dict[str, str]] = {"log": "rate_ratio", "identity": "rate_difference"}
+
+    link: Literal["identity", "log"] | None = option(
+        None, label="Link", help="Default: the one that suits the scale of the effect, else log."
+    )
+    baseline: Value = parameter(
+        None, label="Control mean", help="Events per person: one, or one per period.", above=0, per="period"
+    )
+    means: Value = parameter(None, label="Mean in each arm", help="Control first.", above=0, per="arm")
+    rate_difference: Value = parameter(None, label="Rate difference", per="effect")
+    rate_ratio: Value = parameter(None, label="Rate ratio", above=0, per="effect")
+    dispersion: Value = parameter(1, label="Overdispersion", help="The variance over the mean; 1 is Poisson.", above=0)
+
+    def variance(self, mean: Value) -> Value:
+        return self.dispersion * mean
+
+    def describe(self, correlation: CorrelationKind, arms: Arms) -> str:
+        return f"{super().describe(correlation, arms)} The variance is {self.dispersion:g} times the mean."

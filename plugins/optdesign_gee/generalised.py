@@ -1,0 +1,188 @@
+"""What binary and count outcomes share: a link, a variance function, and several ways to give the effect."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+
+from optdesign.plugin import (
+    Arms,
+    Cell,
+    Condition,
+    CorrelationKind,
+    Covariance,
+    OutcomeKind,
+    Pair,
+    Setting,
+    StudyError,
+    Value,
+    exp,
+    log,
+    option,
+    parameter,
+    sqrt,
+)
+from optdesign_gee.links import LINKS
+
+
+class Generalised(OutcomeKind):
+    """The base of an outcome whose variance depends on its mean."""
+
+    references = (
+        "Li, Forbes, Turner and Preisser. Power and sample size requirements for GEE analyses of cluster "
+        "randomized crossover trials. Statistics in Medicine, 2019.",
+    )
+    #: For each link, the key that gives the effect on its natural scale. The first link is the default.
+    scales: ClassVar[dict[str, str]] = {}
+    #: The largest mean that the outcome can have.
+    ceiling: ClassVar[float] = np.inf
+
+    # Subclasses give these three their limits.
+    link: Any = None
+    baseline: Value = None
+    means: Value = None
+    effect: Value = parameter(None, label="Effect on the link scale", per="effect")
+    model: Literal["marginal", "conditional"] = option(
+        "marginal",
+        label="Model",
+        help="marginal: GEE, with correlations. conditional: a GLMM linearised at zero random effects, with "
+        "components.",
+    )
+
+    def variance(self, mean: Value) -> Value:
+        """Return the variance of one observation."""
+        raise NotImplementedError
+
+    @property
+    def effect_key(self) -> str:
+        """The key through which the study gives the effect."""
+        return self.one_of("effect", "means", *self.scales.values()) or ""
+
+    @property
+    def link_name(self) -> str:
+        """The link: as given, else the one that suits the scale of the effect."""
+        return str(self.link or self._given_scale or next(iter(self.scales)))
+
+    @property
+    def _given_scale(self) -> str | None:
+        return next((link for link, key in self.scales.items() if self.given(key)), None)
+
+    @property
+    def _converted(self) -> bool:
+        """Whether the effect is given through the arms' means, not on the link's own scale."""
+        return self.means is not None or self._given_scale not in (None, self.link_name)
+
+    def check(self) -> None:
+        if self.effect_key == "means":
+            self.refuse(("baseline",), "with `means`, whose first entry is the control mean")
+            if not isinstance(self.means, tuple):
+                raise StudyError("means", f"is {self.means}. List the mean of each arm, control first.")
+        elif self.baseline is None:
+            raise StudyError("baseline", "is missing. Give the control mean: one, or one per period.")
+        elif self._converted and isinstance(self.baseline, tuple):
+            raise StudyError(
+                self.effect_key,
+                f"is not one constant effect on the {self.link_name} scale when the baseline changes over time. "
+                "Remove `link`, or give `effect` on its scale.",
+            )
+
+    def check_setting(self, setting: Setting, correlation: CorrelationKind) -> None:
+        if correlation.standardised != (self.model == "marginal"):
+            raise StudyError(
+                "model",
+                f'is "{self.model}", which does not fit the correlation `{correlation.kind}`. A marginal model takes '
+                'correlations, such as `exchangeable`; model = "conditional" takes `components` on the link scale.',
+            )
+        if getattr(correlation, "sd_residual", 0) != 0:
+            raise StudyError(
+                "model",
+                "is conditional, so the mean sets the residual variance. Remove correlation.sd_residual.",
+            )
+        if setting.trend == "none" and isinstance(self.baseline, tuple) and len(set(self.baseline)) > 1:
+            raise StudyError(
+                "baseline",
+                'changes over time, but analysis.periods is "none". Give one mean, or fit periods.',
+            )
+        if self._converted and setting.arms.effects < setting.arms.count - 1:
+            raise StudyError(
+                self.effect_key,
+                "need not be additive on the link scale. Give `effect`, or set design.interaction = true.",
+            )
+
+    def effects(self, correlation: CorrelationKind, arms: Arms) -> Sequence[Value]:
+        if not self._converted:
+            return self._given_effects()
+        predictors = [LINKS[self.link_name].forward(mean) for mean in self._arm_means(arms)]
+        recode = np.rint(np.linalg.inv(arms.coding[1:])).astype(int).tolist()
+        return [
+            sum(weight * (each - predictors[0]) for weight, each in zip(line, predictors[1:], strict=True))
+            for line in recode
+        ]
+
+    def mean(self, cell: Cell, correlation: CorrelationKind) -> Value:
+        """Return a cell's mean."""
+        link = LINKS[self.link_name]
+        control = self.means[0] if self.means is not None else cell.by_period(self.baseline)
+        return link.inverse(link.forward(control) + cell.shift(self.effects(correlation, cell.arms)))
+
+    def covariance(self, pair: Pair, correlation: CorrelationKind) -> Covariance:
+        given = correlation.covariance(pair)
+        first, second = (self._working_sd(cell, correlation) for cell in (pair.first, pair.second))
+        if self.model == "marginal":
+            return given.scaled(first * second)
+        return Covariance(given.between, given.within + pair.same * first * second)
+
+    def conditions(self, pair: Pair, correlation: CorrelationKind) -> Iterator[Condition]:
+        if self._converted:
+            for mean in self._arm_means(pair.first.arms):
+                yield self._in_range(mean)
+        yield self._in_range(self.mean(pair.first, correlation))
+
+    def describe(self, correlation: CorrelationKind, arms: Arms) -> str:
+        model = "a marginal model (GEE) with the model-based variance"
+        if self.model == "conditional":
+            model = "a conditional model (GLMM), linearised at zero random effects"
+        means = (
+            f"The arms' means are {list(self.means)}"
+            if self.means
+            else f"The control mean is {np.array(self.baseline).tolist()}"
+        )
+        return f"The outcome is {self.kind}, with the {self.link_name} link, analysed by {model}. {means}."
+
+    def natural_effects(self, correlation: CorrelationKind, arms: Arms) -> tuple[str, Sequence[Value]]:
+        scale = self._given_scale or self.link_name
+        effects = self._given_effects() if self._given_scale else self.effects(correlation, arms)
+        return self.scales[scale].replace("_", " "), effects if scale == "identity" else [exp(each) for each in effects]
+
+    def _given_effects(self) -> list[Value]:
+        """The effects as given, with ratios as logarithms."""
+        value = getattr(self, self.effect_key)
+        values = value if isinstance(value, tuple) else (value,)
+        return [each if self._given_scale in (None, "identity") else log(each) for each in values]
+
+    def _arm_means(self, arms: Arms) -> Sequence[Value]:
+        if self.means is not None:
+            return list(self.means)
+        scale, effects = LINKS[self._given_scale or self.link_name], self._given_effects()
+        shifts = [sum(has * effect for has, effect in zip(line, effects, strict=True)) for line in arms.coding.tolist()]
+        return [scale.inverse(scale.forward(self.baseline) + shift) for shift in shifts]
+
+    def _working_sd(self, cell: Cell, correlation: CorrelationKind) -> Value:
+        mean = self.mean(cell, correlation)
+        return sqrt(self.variance(mean)) / LINKS[self.link_name].slope(mean)
+
+    def _in_range(self, mean: Value) -> Condition:
+        margin = np.minimum(mean, self.ceiling - mean)
+        allowed = (
+            "a probability must lie strictly between 0 and 1" if self.ceiling == 1 else "a mean count must be above 0"
+        )
+        return Condition(
+            margin,
+            f"outcome.{self.effect_key}",
+            "every mean is in range",
+            lambda: (
+                f"gives a mean of {np.ravel(mean)[np.argmin(margin)]:.6g}, but {allowed}. Use a smaller effect, or "
+                "another baseline or link."
+            ),
+            strict=True,
+        )

@@ -1,0 +1,16 @@
+"""Multicentre trials, with every arm in every centre."""
+
+from pathlib import Path
+
+from optdesign.plugin import hookimpl
+from optdesign_multicentre.design import Multicentre
+
+
+@hookimpl
+def optdesign_designs() -> list[type]:
+    return [Multicentre]
+
+
+@hookimpl
+def optdesign_examples() -> list[Path]:
+    return sorted(Path(__file__).with_name("examples").glob("*.toml"))
