@@ -17,13 +17,13 @@ if TYPE_CHECKING:
     from optdesign.answers.power import power as power
     from optdesign.core.custom import gls_covariance as gls_covariance
     from optdesign.core.custom import mixed_model_covariance as mixed_model_covariance
-    from optdesign.result import Result as Result
+    from optdesign.results.result import Result as Result
     from optdesign.study.loading import load_study as load_study
     from optdesign.study.study import Study as Study
 
 # Each name is imported on first use, so that a command loads only what it needs.
 _HOMES = {
-    "Result": "result",
+    "Result": "results.result",
     "Study": "study.study",
     "gls_covariance": "core.custom",
     "load_study": "study.loading",

@@ -1,7 +1,7 @@
 """How good is this design?"""
 
 from optdesign.answers.summary import result_fields
-from optdesign.result import Result
+from optdesign.results.result import Result
 from optdesign.study.evaluation import Evaluator, fixed_design
 from optdesign.study.loading import StudyLike, load_study
 from optdesign.study.trial import NO_UNCERTAINTY, Trial

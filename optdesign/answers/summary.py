@@ -8,7 +8,7 @@ from optdesign.answers.assumptions import assumptions, references
 from optdesign.core import criteria
 from optdesign.core.arrays import Array
 from optdesign.core.design import Design, row_text
-from optdesign.result import Criteria, DesignSummary
+from optdesign.results.design import Criteria, DesignSummary
 from optdesign.study.evaluation import Evaluator
 from optdesign.study.space import Family
 from optdesign.study.trial import Trial

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from numbers import Real
-from typing import Any
+from typing import Any, cast
 
 from optdesign import limits
 from optdesign.errors import StudyError
@@ -104,7 +104,7 @@ def number(value: object) -> float:
     """Return a finite number, as an int if it is whole."""
     if isinstance(value, bool) or not isinstance(value, Real):
         raise StudyError("", f"{shown(value)} is not a number. Write digits without quotes, such as 0.05 or 12.")
-    if not (value <= limits.MAGNITUDE and -value <= limits.MAGNITUDE):
+    if not -limits.MAGNITUDE <= cast(float, value) <= limits.MAGNITUDE:
         raise StudyError("", f"{shown(value)} is out of range. Give a finite number within ±{limits.MAGNITUDE:g}.")
     plain = float(value)
     if 0 < abs(plain) < 1e-30:

@@ -1,0 +1,1 @@
+"""What the public functions return: immutable records that turn into plain data."""

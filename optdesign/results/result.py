@@ -1,0 +1,60 @@
+"""What `power`, `optimise` and `simulate` return."""
+
+from typing import Any, Literal
+
+from optdesign.results.design import Criteria, DesignSummary
+from optdesign.results.record import Record
+from optdesign.results.search import ContinuousOptimum, PlannedSummary, RobustSummary, SearchSummary
+from optdesign.results.simulation import SimulationSummary
+from optdesign.version import FORMAT, __version__
+
+
+class Result(Record):
+    """A design with its figures, its assumptions, and the study that reproduces it."""
+
+    format: int = FORMAT
+    version: str = __version__
+    command: Literal["power", "optimise", "simulate"]
+    title: str
+    design: DesignSummary
+    effect_names: list[str]
+    #: Each effect on the scale of the analysis, like `covariance` and `se`.
+    effects: list[float]
+    #: The scale on which users know the effects, such as "odds ratio", and their values on it.
+    effect_scale: str
+    natural_effects: list[float]
+    covariance: list[list[float]]
+    se: list[float]
+    power_each: list[float]
+    power: float
+    df: int | float | None
+    criteria: Criteria
+    cost: float
+    observations: int | float
+    #: Each effect's variance over that of an individually randomised trial of as many observations.
+    design_effect: list[float] | None = None
+    efficiency: float | None = None
+    worst_case: dict[str, Any] | None = None
+    robust: RobustSummary | None = None
+    search: SearchSummary | None = None
+    continuous: ContinuousOptimum | None = None
+    planned: PlannedSummary | None = None
+    simulation: SimulationSummary | None = None
+    #: One sentence for each topic.
+    assumptions: dict[str, str]
+    #: Derived variance components, by name.
+    components: dict[str, float]
+    notes: list[str]
+    references: list[str]
+    study: dict[str, Any]
+
+    def plot(self, kind: str = "design", ax: Any = None) -> Any:
+        """Draw one kind of plot, on `ax` if given, and return the matplotlib Axes."""
+        from optdesign.report.plots import plot_result
+
+        return plot_result(self, kind, ax)
+
+    def _repr_html_(self) -> str:
+        from optdesign.report.notebook import result_html
+
+        return result_html(self)

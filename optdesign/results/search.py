@@ -1,0 +1,88 @@
+"""What a search, the robust layer and the planned comparison add to a result."""
+
+from typing import Any, Literal
+
+from optdesign.results.design import Criteria, DesignSummary
+from optdesign.results.record import Record
+
+
+class Candidate(Record):
+    """A design that the search lists. `weights` is the span of weights on cost at which it wins, if any."""
+
+    design: DesignSummary
+    cost: float
+    criterion: float
+    power: float
+    objective: float | None = None
+    weights: tuple[float, float] | None = None
+
+
+class SearchSummary(Record):
+    """How the design was found.
+
+    `proven` is true only when no better design exists. `bound` is the most by which the objective can exceed
+    the best possible one, as a share of it: 0 when proven, and None when no bound is known.
+    """
+
+    goal: str
+    criterion: str
+    objective: float
+    method: str
+    proven: bool
+    bound: float | None
+    stopped: str
+    evaluations: int
+    #: The number of designs in the space, before any limit is applied.
+    designs: int | float
+    seed: int
+    #: Designs that meet every limit and that no other beats on both cost and criterion, cheapest first.
+    front: list[Candidate] = []
+    #: Whether `front` is the whole front, and not only the best of the designs that the search met.
+    front_complete: bool = False
+    #: The best designs in order, when `keep` asks for more than one.
+    best: list[Candidate] = []
+
+
+class ContinuousOptimum(Record):
+    """The optimum without rounding. `allocation` is each row's share of the clusters."""
+
+    rows: list[str | list[float | str]]
+    allocation: list[float]
+    total_clusters: float
+    size: Any
+    cost: float
+    criterion: float
+    power: float | None
+
+
+class RobustSummary(Record):
+    """How uncertainty was handled. `proved` says that the worst case is exact, not found numerically."""
+
+    rule: Literal["efficiency", "worst-case", "average"]
+    proved: bool
+    #: The range of each uncertain key.
+    ranges: dict[str, Any]
+    #: The parameters at which the result's covariance and standard errors are stated: those of least power.
+    stated_at: dict[str, Any]
+    least_power: float
+    average_power: float | None = None
+
+
+class PlannedSummary(Record):
+    """The `[planned]` design on the same footing as the result's.
+
+    `efficiency` compares it with the best continuous design. `cost_saved` and `power_gained` are the result's
+    gains over it. `budget_saved` is the share of its cost that a design as efficient as the best would not
+    need for the same precision.
+    """
+
+    design: DesignSummary
+    power: float
+    se: list[float]
+    criteria: Criteria
+    cost: float
+    observations: int | float
+    efficiency: float | None = None
+    cost_saved: float
+    power_gained: float
+    budget_saved: float | None = None

@@ -1,0 +1,59 @@
+"""Where long work runs, and how it reports progress."""
+
+import os
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import TypeAlias
+
+from optdesign.errors import OptdesignError, StudyError
+from optdesign.spelling import shown
+
+#: Called with what is being done, and the share of it that is done if that is known.
+Progress: TypeAlias = Callable[[str, float | None], None]
+
+_MOST_WORKERS = 1024
+
+
+def core_count() -> int:
+    """Return the number of cores that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextmanager
+def worker_pool(executor: Executor | None, workers: int | None) -> Iterator[Executor]:
+    """Yield the caller's executor, or else a pool of `workers` threads (default: one for each core)."""
+    if workers is not None and (type(workers) is not int or not 1 <= workers <= _MOST_WORKERS):
+        raise StudyError("workers", f"{shown(workers)} is not allowed. Give a whole number from 1 to {_MOST_WORKERS}.")
+    if executor is not None:
+        if workers is not None:
+            raise StudyError("workers", f"is {workers}, but the executor or scheduler sets its own. Give only one.")
+        yield executor
+        return
+    pool = ThreadPoolExecutor(workers or core_count())
+    try:
+        yield pool
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def dask_executor(address: str) -> Iterator[Executor]:
+    """Yield an executor on the dask.distributed scheduler at `address`."""
+    try:
+        from distributed import Client
+    except ImportError:
+        raise OptdesignError("--scheduler needs dask. Install optdesign with its `dask` extra.") from None
+    try:
+        client = Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise OptdesignError(
+            f"No dask scheduler answers at {shown(address)} ({error}). Start one with `dask scheduler`, and give the "
+            "address that it prints."
+        ) from None
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=30)
+        except TimeoutError:
+            raise OptdesignError(f"The scheduler at {address} has no workers. Run `dask worker {address}`.") from None
+        yield client.get_executor(pure=False, retries=3)
