@@ -11,6 +11,9 @@ from optdesign.study.section import Section
 
 COUNTING_RULES = ("clusters-1", "clusters-2", "clusters-parameters", "cells-parameters")
 
+#: Rules whose degrees of freedom depend on the variance parameters and not only on counts.
+SMALL_SAMPLE_RULES = ("satterthwaite", "kenward-roger")
+
 
 class Analysis(Section):
     """How the trial will be analysed."""
@@ -37,7 +40,7 @@ class Analysis(Section):
         help="For a t test. Default: the design's usual rule.",
         at_least=1,
         ranged=False,
-        words=COUNTING_RULES,
+        words=COUNTING_RULES + SMALL_SAMPLE_RULES,
     )
     correction: Correction = option("none", label="Multiplicity correction")
     power: Summary = option(

@@ -8,6 +8,7 @@ from optdesign.core.arrays import Array
 from optdesign.core.design import Design
 from optdesign.core.gls import DesignCovariance
 from optdesign.errors import StudyError
+from optdesign.study.analysis import SMALL_SAMPLE_RULES
 from optdesign.study.space import Family
 from optdesign.study.trial import NO_UNCERTAINTY, Trial
 
@@ -61,8 +62,13 @@ def df_rule(trial: Trial, family: Family) -> str | float | None:
 def counted_df(
     trial: Trial, family: Family, clusters: Array | float, cells: Array | float, parameters: Array | int
 ) -> Array:
-    """Return the degrees of freedom by a counting rule. `parameters` leaves out any fixed cluster effects."""
+    """Return the degrees of freedom by a counting rule. `parameters` leaves out any fixed cluster effects.
+
+    A small-sample rule counts nothing and gives infinity, at which the power is an upper bound.
+    """
     rule = df_rule(trial, family)
+    if rule in SMALL_SAMPLE_RULES:
+        rule = None
     if not isinstance(rule, str):
         return np.full(np.shape(clusters), np.inf if rule is None else rule, dtype=float)
     if rule == "cells-parameters":
