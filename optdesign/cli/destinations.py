@@ -1,0 +1,109 @@
+"""The files that a command is asked to write. They are checked before the work starts."""
+
+import os
+import re
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from optdesign.cli.streams import print_message
+from optdesign.errors import OptdesignError
+from optdesign.report.kinds import PLOT_FORMATS, plot_kind
+from optdesign.results.result import Result
+from optdesign.results.table import Table
+
+_SAVE_FORMATS = (".json", ".csv", ".xlsx")
+_REPORT_FORMATS = (".html", ".htm")
+
+
+def check_writable(path: Path, flag: str, *, force: bool = False, suffixes: Sequence[str] = ()) -> None:
+    """Refuse a file that has the wrong ending, exists already, or lies where nothing can be written."""
+    named = f"{flag} {path}".strip()
+    if suffixes and path.suffix.casefold() not in suffixes:
+        raise OptdesignError(f"{named}: the file's name must end in one of {', '.join(suffixes)}.")
+    try:
+        if path.is_dir():
+            raise OptdesignError(f"{named}: this is a folder. Give the name of a file.")
+        if not path.parent.is_dir():
+            raise OptdesignError(f"{named}: there is no folder {path.parent}. Make it, or choose another.")
+        try:
+            path.lstat()
+        except FileNotFoundError:
+            pass
+        else:
+            if not force:
+                raise OptdesignError(f"{named}: the file exists. Choose another name, or add --force to replace it.")
+    except OSError as error:
+        raise OptdesignError(f"{named}: {error.strerror}. Choose another name or place.") from None
+    if not os.access(path.parent, os.W_OK | os.X_OK):
+        raise OptdesignError(f"{named}: the folder {path.parent} cannot be written to. Choose another.")
+
+
+@dataclass(frozen=True)
+class Destinations:
+    """The values of --save, --plot, --report and --force."""
+
+    save: Sequence[Path]
+    plot: Sequence[str]
+    report: Path | None
+    force: bool
+
+    def check(self, answer: type[Result] | type[Table] | None) -> None:
+        """Refuse any file that could not be written."""
+        files = [("--save", path, _SAVE_FORMATS) for path in self.save]
+        for kind, path in self._plots():
+            if kind is not None and answer is Result:
+                plot_kind(kind, "--plot")
+            files.append(("--plot", path, PLOT_FORMATS))
+        if self.report is not None:
+            files.append(("--report", self.report, _REPORT_FORMATS))
+        seen: set[str] = set()
+        for flag, path, suffixes in files:
+            check_writable(path, flag, force=self.force, suffixes=suffixes)
+            if os.path.realpath(path) in seen:
+                raise OptdesignError(f"{flag} {path}: this file is named twice. Give each output its own name.")
+            seen.add(os.path.realpath(path))
+
+    def write(self, answer: Result | Table) -> None:
+        """Write every file that can be written, and only then refuse those that cannot."""
+        problems = []
+        for path, write in self._writers(answer):
+            try:
+                write(path)
+            except OptdesignError as error:
+                problems.append(f"{path} was not written. {error}")
+            else:
+                print_message(f"Wrote {path}")
+        if problems:
+            raise OptdesignError("\n".join(problems))
+
+    def _plots(self) -> Iterator[tuple[str | None, Path]]:
+        for text in self.plot:
+            named = re.fullmatch(r"([^=/\\]+)=(.+)", text)
+            yield (named[1], Path(named[2]).expanduser()) if named else (None, Path(text))
+
+    def _writers(self, answer: Result | Table) -> Iterator[tuple[Path, Callable[[Path], None]]]:
+        for path in self.save:
+            yield path, partial(self._save, answer)
+        for kind, path in self._plots():
+            yield path, partial(self._plot, answer, kind)
+        if self.report is not None:
+            yield self.report, partial(self._report, answer)
+
+    def _save(self, answer: Result | Table, path: Path) -> None:
+        from optdesign.answers.saving import save
+
+        save(answer, path, overwrite=self.force)
+
+    def _plot(self, answer: Result | Table, kind: str | None, path: Path) -> None:
+        from optdesign.files.atomic import write_atomically
+        from optdesign.report.plots import plot_bytes
+
+        write_atomically(path, plot_bytes(answer, kind, path.suffix), overwrite=self.force)
+
+    def _report(self, answer: Result | Table, path: Path) -> None:
+        from optdesign.files.atomic import write_atomically
+        from optdesign.report.page import report_html
+
+        write_atomically(path, report_html(answer).encode(), overwrite=self.force)

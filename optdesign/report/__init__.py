@@ -1,0 +1,1 @@
+"""Views of an answer: words, terminal text, plots, notebook display and the report."""
