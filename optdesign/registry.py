@@ -1,5 +1,6 @@
 """Find plug-ins, and look up what they register."""
 
+import threading
 import warnings
 from dataclasses import dataclass
 from importlib import metadata
@@ -41,33 +42,68 @@ class Registry:
         self._manager.add_hookspecs(hookspecs)
         self._entries: dict[str, dict[str, Entry]] = {}
         self._discovered = False
+        self._lock = threading.RLock()
         #: Why each broken plug-in was left out.
         self.failures: dict[str, str] = {}
 
     def register(self, plugin: object, name: str) -> None:
         """Add a module or object with hooks. One registered earlier under this name is replaced."""
-        self._discover()
-        self.unregister(name)
-        try:
-            self._manager.register(plugin, name)
-            self._manager.check_pending()
-        except (pluggy.PluginValidationError, ValueError) as error:
+        with self._lock:
+            self._discover()
             self.unregister(name)
-            raise PluginError(f"The plug-in {name} cannot be registered: {error}") from None
+            try:
+                self._manager.register(plugin, name)
+                self._manager.check_pending()
+            except (pluggy.PluginValidationError, ValueError) as error:
+                self.unregister(name)
+                raise PluginError(f"The plug-in {name} cannot be registered: {error}") from None
+
+    def adopt(self, plugin: object, name: str) -> None:
+        """Register a plug-in that the user asked for by name. Any fault or clash is an error, and changes nothing."""
+        with self._lock:
+            self._discover()
+            name = self._manager.get_name(plugin) or name
+            earlier = self._manager.get_plugin(name)
+            try:
+                self.register(plugin, name)
+                # Closed forms import sympy, so they wait until something needs them.
+                for category in CATEGORIES:
+                    if category != "closed_forms" and self.offered(name, category):
+                        self.entries(category)
+            except PluginError:
+                self.unregister(name)
+                if earlier is not None:
+                    self.register(earlier, name)
+                raise
 
     def unregister(self, name: str) -> None:
         """Remove a plug-in, if it is there."""
-        if self._manager.has_plugin(name):
-            self._manager.unregister(name=name)
-        self.failures.pop(name, None)
-        self._entries.clear()
+        with self._lock:
+            if self._manager.has_plugin(name):
+                self._manager.unregister(name=name)
+            self.failures.pop(name, None)
+            self._entries.clear()
+
+    def plugins(self) -> dict[str, object]:
+        """Return each loaded plug-in, by name."""
+        with self._lock:
+            self._discover()
+            return dict(self._manager.list_name_plugin())
+
+    def offered(self, name: str, category: str) -> list[Entry]:
+        """Return what one plug-in offers in a category. Raise `PluginError` if its hook is broken."""
+        try:
+            return self._call(name, category)
+        except (Exception, SystemExit) as error:
+            raise PluginError(f"The plug-in {name} is broken ({type(error).__name__}: {error}). Mend it.") from error
 
     def entries(self, category: str) -> dict[str, Entry]:
         """Return everything registered in a category, by name."""
-        self._discover()
-        if category not in self._entries:
-            self._entries[category] = self._collect(category)
-        return self._entries[category]
+        with self._lock:
+            self._discover()
+            if category not in self._entries:
+                self._entries[category] = self._collect(category)
+            return self._entries[category]
 
     def find(self, category: str, name: object, field: str) -> Any:
         """Return what is registered under a name, or refuse the study's `field`."""
@@ -89,13 +125,18 @@ class Registry:
             except (Exception, SystemExit) as error:
                 self._fail(point.value, error)
 
+    def _call(self, name: str, category: str) -> list[Entry]:
+        hooks = getattr(self._manager.hook, f"optdesign_{category}").get_hookimpls()
+        items = [item for hook in hooks if hook.plugin_name == name for item in hook.function() or ()]
+        return [Entry(_name(category, item), item, name) for item in items]
+
     def _collect(self, category: str) -> dict[str, Entry]:
         entries: dict[str, Entry] = {}
-        for hook in getattr(self._manager.hook, f"optdesign_{category}").get_hookimpls():
+        for name in self.plugins():
             try:
-                offered = [Entry(_name(category, item), item, hook.plugin_name) for item in hook.function() or ()]
+                offered = self._call(name, category)
             except (Exception, SystemExit) as error:
-                self._fail(hook.plugin_name, error)
+                self._fail(name, error)
                 continue
             for entry in offered:
                 earlier = entries.setdefault(canonical(entry.name), entry)
