@@ -2,7 +2,7 @@
 
 from optdesign.core.arrays import Array
 from optdesign.spelling import shown
-from optdesign.study.evaluation import Evaluator, df_rule
+from optdesign.study.evaluation import Evaluator, Figures, df_rule
 from optdesign.study.section import Section, plain
 from optdesign.study.trial import Trial
 
@@ -23,9 +23,13 @@ _SUMMARIES = {
     "combined": "Power is the chance of rejecting at least one null hypothesis.",
     "all": "Power is the chance of rejecting every null hypothesis.",
 }
+_DESIGN_EFFECT = (
+    "The design effect is the variance over that of an individually randomised trial with as many observations, "
+    "one on each person, split equally between the arms."
+)
 
 
-def assumptions(evaluator: Evaluator, point: Array, components: dict[str, float], df: float) -> dict[str, str]:
+def assumptions(evaluator: Evaluator, point: Array, components: dict[str, float], figures: Figures) -> dict[str, str]:
     """Return a sentence on each topic."""
     trial = evaluator.trial
     study = trial.study
@@ -38,7 +42,9 @@ def assumptions(evaluator: Evaluator, point: Array, components: dict[str, float]
         "time": _TRENDS[study.analysis.periods].format(degree=study.analysis.degree),
         "effects": _effects(trial),
         "sizes": _sizes(evaluator),
-        "test": _test(evaluator, df),
+        "test": _test(evaluator, float(figures.df[0])),
+        "degrees of freedom": _small_sample(trial, figures),
+        "design effect": _DESIGN_EFFECT,
         "cost": study.cost.describe(),
         "defaults": _defaults(trial),
     }
@@ -110,6 +116,27 @@ def _test(evaluator: Evaluator, df: float) -> str:
     return text + (
         "; both tails count towards power." if analysis.sides == 2 else ", in the direction of the assumed effect."
     )
+
+
+def _small_sample(trial: Trial, figures: Figures) -> str:
+    found = figures.small_sample
+    if found is None:
+        return ""
+    text = (
+        f"The degrees of freedom come from the expected REML information on {found.parameters[0]} variance "
+        "parameter(s), in the cell means and between the people of a cell, at their assumed values."
+    )
+    if len(set(found.df[0].tolist())) > 1:
+        listed = ", ".join(f"{df:.4g}" for df in found.df[0])
+        text += f" Each effect's power uses its own ({listed}); a joint probability uses the least."
+    if trial.study.analysis.df == "kenward-roger":
+        added = ", ".join(
+            f"{abs(share):.2%}" for share in found.inflation[0].diagonal() / figures.covariance[0].diagonal()
+        )
+        text += (
+            f" Estimating them adds {added} to the variance; power allows for that, and the standard error does not."
+        )
+    return text
 
 
 def _defaults(trial: Trial) -> str:

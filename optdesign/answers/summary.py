@@ -7,6 +7,7 @@ import numpy as np
 from optdesign.answers.assumptions import assumptions, references
 from optdesign.core import criteria
 from optdesign.core.arrays import Array
+from optdesign.core.cells import Pair
 from optdesign.core.design import Design, row_text
 from optdesign.results.design import Criteria, DesignSummary
 from optdesign.study.evaluation import Evaluator
@@ -73,6 +74,29 @@ def criteria_of(covariance: Array) -> Criteria:
     )
 
 
+def design_effect(trial: Trial, design: Design, point: Array, covariance: Array) -> list[float] | None:
+    """Return each effect's variance over that of an individually randomised trial of as many observations.
+
+    That trial measures each person once and has equal arms. An arm's variance is that of one observation,
+    averaged over the design's periods. There is no such trial, and the answer is None, when exposure weights
+    add up to 0, or when an arm would have an impossible mean in a period in which the design leaves it out.
+    """
+    arms, people = trial.arms, design.clusters @ design.size
+    outcome, correlation = trial.uncertainty.tables(point)
+    rows = np.repeat(np.arange(arms.count, dtype=float)[:, None], len(people), axis=1)
+    with np.errstate(all="ignore"):
+        given = outcome.covariance(Pair.of(rows, design.frame, arms), correlation)
+        total = sum(part[0][0] if isinstance(part, list) else part for part in (given.between, given.within))
+    variances = np.einsum("aii->ai", np.broadcast_to(total, (*rows.shape, len(people))))[:, people > 0]
+    weight = sum(trial.mean.exposure_weights or (1,))
+    if abs(weight) < 1e-9 or not np.all(np.isfinite(variances) & (variances > 0)):
+        return None
+    precision = people.sum() ** 2 / arms.count / (variances @ people[people > 0])
+    columns = np.column_stack([np.ones(arms.count), arms.coding])
+    reference = np.diag(np.linalg.inv(columns.T * precision @ columns))[1:] * weight**2
+    return (np.diag(covariance) / reference).tolist()
+
+
 def result_fields(evaluator: Evaluator, point: Array) -> dict[str, Any]:
     """Return the fields of a result that one design and one parameter point settle."""
     trial, design = evaluator.trial, evaluator.design
@@ -97,7 +121,8 @@ def result_fields(evaluator: Evaluator, point: Array) -> dict[str, Any]:
         "criteria": criteria_of(covariance),
         "cost": study.cost.total(design),
         "observations": tidy(design.observations),
-        "assumptions": assumptions(evaluator, point, components, float(figures.df[0])),
+        "design_effect": design_effect(trial, design, point, covariance),
+        "assumptions": assumptions(evaluator, point, components, figures),
         "components": components,
         "notes": [] if trial.uncertainty else trial.check_point(point),
         "references": references(trial),

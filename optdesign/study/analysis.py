@@ -37,7 +37,7 @@ class Analysis(Section):
     df: Value = parameter(
         None,
         label="Degrees of freedom",
-        help="For a t test. Default: the design's usual rule.",
+        help="For a t test: a number, a counting rule, or a small-sample rule. Default: the design's usual rule.",
         at_least=1,
         ranged=False,
         words=COUNTING_RULES + SMALL_SAMPLE_RULES,

@@ -1,6 +1,7 @@
 """The figures of one design: its covariance, degrees of freedom and power at any parameter points."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,15 +13,22 @@ from optdesign.study.analysis import SMALL_SAMPLE_RULES
 from optdesign.study.space import Family
 from optdesign.study.trial import NO_UNCERTAINTY, Trial
 
+if TYPE_CHECKING:
+    from optdesign.study.small_sample import SmallSample
+
 
 @dataclass(frozen=True, eq=False)
 class Figures:
-    """One line for each parameter point. `df` is infinite for the z test."""
+    """One line for each parameter point. `df` is infinite for the z test.
+
+    Under a small-sample rule each effect has its own degrees of freedom, and `df` is the least of them.
+    """
 
     covariance: Array
     df: Array
     power_each: Array
     power: Array
+    small_sample: "SmallSample | None" = None
 
 
 class Evaluator:
@@ -39,16 +47,38 @@ class Evaluator:
         model = self.trial.model(points)
         covariance = self._gls(model)
         design = self._gls.design
+        if self.trial.study.analysis.df in SMALL_SAMPLE_RULES:
+            return self._small_sample_figures(points, covariance, model.effects)
         df = float(counted_df(self.trial, self.family, design.total_clusters, design.cells, len(self._gls.basis)))
+        self._check_df(df)
+        each, overall = self.trial.test.power(covariance, model.effects, df)
+        return Figures(covariance, np.full(len(points), df), each, overall)
+
+    def _small_sample_figures(self, points: Array, covariance: Array, effects: Array) -> Figures:
+        from optdesign.study.small_sample import small_sample
+
+        test = self.trial.test
+        found = small_sample(self.trial, self._gls.design, self._gls.basis, points)
+        least = found.df.min(axis=1)
+        self._check_df(least.min())
+        tested = covariance + found.inflation if self.trial.study.analysis.df == "kenward-roger" else covariance
+        each, overall = test.power(tested, effects, least)
+        if np.any(found.df != least[:, None]):
+            alone = replace(test, summary="individual").power(tested[:, None], effects[:, None], found.df)[0]
+            each = np.einsum("pkk->pk", alone)
+            # A joint probability takes the least degrees of freedom, but cannot fall below what its margins imply.
+            floors = {"individual": each.min(axis=1), "combined": each.max(axis=1), "all": 1 - (1 - each).sum(axis=1)}
+            overall = floors["individual"] if test.summary == "individual" else np.fmax(overall, floors[test.summary])
+        return Figures(covariance, least, each, overall, found)
+
+    def _check_df(self, df: float) -> None:
         if df < 1:
             raise StudyError(
                 "analysis.df",
-                f"the rule {df_rule(self.trial, self.family)} leaves {df:g} degrees of freedom with "
-                f"{design.total_clusters:g} clusters, and a t test needs at least 1. Add clusters, or choose "
+                f"the rule {df_rule(self.trial, self.family)} leaves {df:.4g} degrees of freedom with "
+                f"{self.design.total_clusters:g} clusters, and a t test needs at least 1. Add clusters, or choose "
                 "another rule.",
             )
-        each, overall = self.trial.test.power(covariance, model.effects, df)
-        return Figures(covariance, np.full(len(points), df), each, overall)
 
 
 def df_rule(trial: Trial, family: Family) -> str | float | None:
