@@ -2,8 +2,11 @@
 
 import difflib
 import re
+import reprlib
+import unicodedata
 from collections.abc import Iterable
 from functools import lru_cache
+from itertools import islice
 
 _SPELLINGS = {
     "center": "centre",
@@ -19,7 +22,7 @@ _AMERICAN = re.compile("|".join(_SPELLINGS))
 @lru_cache(maxsize=4096)
 def canonical(name: str) -> str:
     """Return the form under which two spellings of one name are equal."""
-    joined = re.sub(r"[\s_-]+", "_", name.strip().casefold())
+    joined = re.sub(r"[\s_-]+", "_", unicodedata.normalize("NFKC", name).strip().casefold())
     return _AMERICAN.sub(lambda found: _SPELLINGS[found.group()], joined)
 
 
@@ -38,7 +41,27 @@ def suggestion(name: str, known: Iterable[str]) -> str:
 
 def shown(value: object) -> str:
     """Return a user's value, short enough to quote in a message."""
-    if isinstance(value, int) and value.bit_length() > 200:
-        return "a huge number"
-    text = str(value).lower() if isinstance(value, bool) else repr(value)
-    return text if len(text) <= 70 else text[:67] + "..."
+    if isinstance(value, bool):
+        return str(value).lower()
+    return printable(repr(value[:100]) if isinstance(value, str) else _Short().repr(value), 70)
+
+
+def printable(text: str, longest: int = 200) -> str:
+    """Return a user's text on one line, with nothing in it that a terminal would act on."""
+    text = text if len(text) <= longest else text[: longest - 3] + "..."
+    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
+
+
+class _Short(reprlib.Repr):
+    """A `repr` whose work is bounded, however long or deep the value is."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.maxlevel, self.maxlist, self.maxtuple, self.maxstring, self.maxother = 3, 24, 24, 70, 70
+
+    def repr_int(self, x: int, level: int) -> str:
+        return "a huge number" if x.bit_length() > 200 else repr(x)
+
+    def repr_dict(self, x: dict[object, object], level: int) -> str:
+        pairs = islice(x.items(), 12 if level > 0 else 0)
+        return "{" + ", ".join(f"{self.repr1(k, level - 1)}: {self.repr1(v, level - 1)}" for k, v in pairs) + "}"

@@ -10,7 +10,8 @@ from optdesign.core.arrays import Value
 from optdesign.errors import StudyError
 from optdesign.study.design_kind import DesignKind, Layout
 from optdesign.study.fields import option, parameter
-from optdesign.study.rows import parse_rows, rows_array
+from optdesign.study.matrix_source import MatrixSource, with_rows_read
+from optdesign.study.rows import ReadRows, parse_rows, rows_array
 
 
 class GivenRows(DesignKind):
@@ -38,6 +39,21 @@ class GivenRows(DesignKind):
         at_least=1,
         ranged=False,
     )
+
+    def __init__(self, /, **data: Any) -> None:
+        data = with_rows_read(data)
+        if "rows" not in self._name_keys(data):
+            raise StudyError("rows", 'is missing. Give rows such as ["011", "001"], or a CSV or xlsx `file`.')
+        super().__init__(**data)
+
+    @property
+    def reading_notes(self) -> tuple[str, ...]:
+        """What was made of the file or pasted text that the rows came from, in sentences."""
+        return self.rows.notes if isinstance(self.rows, ReadRows) else ()
+
+    @classmethod
+    def _other_keys(cls) -> tuple[str, ...]:
+        return tuple(MatrixSource.model_fields)
 
     def arm_count(self) -> int:
         return int(self.arms or max(2, math.ceil(np.nan_to_num(rows_array(self.rows)).max()) + 1))

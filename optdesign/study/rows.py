@@ -18,8 +18,16 @@ Rows: TypeAlias = tuple[str | tuple[float | str, ...], ...]
 _UNOBSERVED = {".", "-", "", "na", "n/a"}
 
 
+class ReadRows(tuple[Any, ...]):
+    """Checked rows that came from a file or from pasted text, with notes on how they were read."""
+
+    notes: tuple[str, ...] = ()
+
+
 def parse_rows(value: Any) -> Rows:
     """Return checked rows of equal length."""
+    if isinstance(value, ReadRows):
+        return value
     if isinstance(value, np.ndarray):
         value = [[None if entry != entry else entry for entry in row] for row in np.atleast_2d(value).tolist()]
     if not isinstance(value, list | tuple) or not value:

@@ -7,7 +7,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 
 from optdesign.errors import StudyError
 from optdesign.registry import registry
-from optdesign.spelling import match, shown, suggestion
+from optdesign.spelling import match, printable, shown, suggestion
 from optdesign.study.fields import number_rule
 from optdesign.study.ranges import Range
 
@@ -83,13 +83,20 @@ class Section(BaseModel):
         for key, value in data.items():
             name = key if key in known else match(key, known)
             if name is None:
-                allowed = suggestion(key, known) if known else "This table takes no keys but `kind`."
-                raise StudyError(key[:70], f"is not a key of this table. {allowed}")
+                allowed = (
+                    suggestion(key, [*known, *cls._other_keys()]) if known else "This table takes no keys but `kind`."
+                )
+                raise StudyError(printable(key, 70), f"is not a key of this table. {allowed}")
             if name in named:
                 raise StudyError(name, f"is given twice, once as {shown(key)}. Keep only one.")
             if value is not None:
                 named[name] = value
         return named
+
+    @classmethod
+    def _other_keys(cls) -> tuple[str, ...]:
+        """Return the keys that the table takes but does not keep."""
+        return ()
 
     @classmethod
     def _prepare(cls, data: dict[str, Any]) -> dict[str, Any]:

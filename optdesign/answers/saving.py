@@ -1,0 +1,97 @@
+"""Save results, tables, designs and studies, and open saved results."""
+
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from optdesign.errors import OptdesignError, StudyError
+from optdesign.files.access import read_file
+from optdesign.files.atomic import write_atomically
+from optdesign.files.documents import read_document
+from optdesign.files.sheets import sheet_bytes
+from optdesign.results.design import DesignSummary
+from optdesign.results.result import Result
+from optdesign.results.table import Table
+from optdesign.spelling import shown
+from optdesign.study.loading import study_toml
+from optdesign.study.study import Study
+from optdesign.version import FORMAT
+
+_SHEETS = (".csv", ".tsv", ".xlsx")
+
+
+def design_bytes(design: DesignSummary, suffix: str) -> bytes:
+    """Return a design as a CSV, TSV or xlsx file, which a matrix design reads back with its clusters and sizes."""
+    periods = [f"period {time + 1}" for time in design.times]
+    rows = [["." if entry == "." else _whole(float(entry)) for entry in row] for row in design.rows]
+    each_cell = design.size_per in ("cluster", "arm")
+    names = [f"size {column}" for column in range(1, len(periods) + 1)] if each_cell else ["size"]
+    lines: list[list[Any]] = [["sequence", "clusters", *names, *periods]]
+    done = 0
+    for index, (row, count) in enumerate(zip(rows, design.clusters, strict=True)):
+        if design.size_per == "cluster":
+            lines += [[index + 1, 1, *sizes, *row] for sizes in design.size[done : done + count]]
+            done += count
+        else:
+            size = design.size[index] if design.size_per == "row" else design.size
+            lines.append([index + 1, count, *(size if each_cell else [size]), *row])
+    return sheet_bytes(lines, suffix, "design")
+
+
+def table_bytes(table: Table, suffix: str) -> bytes:
+    """Return a table as a CSV, TSV or xlsx file. A workbook has the assumptions and notes on a second sheet."""
+    notes = [["topic", "statement"], ["title", table.title], ["answer", table.summary]]
+    notes += [*map(list, table.assumptions.items()), *(["note", note] for note in table.notes)]
+    notes.append(["version", f"optdesign {table.version}"])
+    return sheet_bytes([table.columns, *table.lines], suffix, "table", notes)
+
+
+def save(item: Result | Table | Study, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+    """Write a result, table or study to a file. Only `overwrite` replaces one that exists.
+
+    The name's ending chooses what is written: `.json` for all of it, `.toml` for its study, and `.csv`, `.tsv`
+    or `.xlsx` for a result's design or a table's lines.
+    """
+    if not isinstance(item, Result | Table | Study):
+        raise OptdesignError(f"{shown(item)} cannot be saved. Give a result, a table or a Study, and then the path.")
+    suffix = Path(path).suffix.casefold()
+    if suffix == ".json":
+        data = (json.dumps(item.to_dict(), indent=2, ensure_ascii=False) + "\n").encode(errors="backslashreplace")
+    elif suffix == ".toml":
+        data = study_toml(item).encode()
+    elif suffix in _SHEETS and isinstance(item, Result):
+        data = design_bytes(item.design, suffix)
+    elif suffix in _SHEETS and isinstance(item, Table):
+        data = table_bytes(item, suffix)
+    else:
+        endings = ", ".join((".json", ".toml", *(() if isinstance(item, Study) else _SHEETS)))
+        raise OptdesignError(f"{path} does not end in a format that this can be saved in. Use one of: {endings}.")
+    write_atomically(path, data, overwrite=overwrite)
+
+
+def load_result(path: str | os.PathLike[str]) -> Result | Table:
+    """Return the result or table in a JSON file that `save` or `--json` wrote, without running its study."""
+    data = read_document(read_file(path), os.fspath(path))
+    if not isinstance(data, dict) or "command" not in data:
+        raise StudyError(
+            "", f"{path} is not a saved result. Give a .json file written by --save; a study is run, not opened."
+        )
+    if data.get("format") != FORMAT:
+        raise StudyError(
+            "format", f"is {shown(data.get('format'))}, but this version reads format {FORMAT}. Upgrade optdesign."
+        )
+    try:
+        return Table.model_validate(data) if "columns" in data else Result.model_validate(data)
+    except ValidationError as error:
+        first = error.errors()[0]
+        raise StudyError(
+            ".".join(map(str, first["loc"][:3])),
+            f"{first['msg']}, so {path} is damaged or was edited. Run its study again: any command takes the file.",
+        ) from None
+
+
+def _whole(value: float) -> float:
+    return int(value) if value.is_integer() else value

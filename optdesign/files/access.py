@@ -1,0 +1,61 @@
+"""Open the files that a user names: within the size limit, relative to the study, and never for an upload."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from pathlib import Path
+
+from optdesign import limits
+from optdesign.errors import StudyError
+from optdesign.spelling import printable, shown
+
+_FOLDER: ContextVar[Path | None] = ContextVar("folder", default=Path())
+
+
+@contextmanager
+def files_in(folder: Path | None) -> Iterator[None]:
+    """Take the paths in a study as relative to `folder`. With None, no file can be read until the block ends."""
+    token = _FOLDER.set(None if _FOLDER.get() is None else folder)
+    try:
+        yield
+    finally:
+        _FOLDER.reset(token)
+
+
+def read_file(name: str | os.PathLike[str]) -> bytes:
+    """Return the bytes of a file."""
+    folder = _FOLDER.get()
+    if folder is None:
+        raise StudyError(
+            "",
+            f"{shown(os.fspath(name))} names a file, and an uploaded or saved study cannot read one. Put the "
+            "matrix in the study as `rows`, or upload it separately.",
+        )
+    path = folder / os.fspath(name)
+    try:
+        path = folder / os.path.expanduser(name)
+        if not path.exists() and "\\" in str(path):
+            path = folder / os.fspath(name).replace("\\", "/")
+        if path.is_dir():
+            raise StudyError("", f"{printable(str(path))} is a folder. Give the name of a file.")
+        with open(path, "rb") as stream:
+            data = stream.read(limits.FILE_BYTES + 1)
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        start = "the current folder" if folder == Path() else "the study's folder"
+        raise StudyError(
+            "", f"{printable(str(path), 300)} cannot be read: {reason}. Check the path, which starts from {start}."
+        ) from None
+    check_size(data, os.fspath(name))
+    return data
+
+
+def check_size(data: bytes | str, name: str) -> None:
+    """Refuse a file that is past the size limit."""
+    if len(data) > limits.FILE_BYTES:
+        raise StudyError(
+            "",
+            f"{printable(name)} is too large: the limit is {limits.FILE_BYTES / 1e6:g} MB. Check that it is the "
+            "right file, and remove what is not needed.",
+        )

@@ -1,0 +1,113 @@
+"""The cells of a CSV file, a workbook or pasted text, before anything is made of them."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from optdesign import limits
+from optdesign.errors import StudyError
+from optdesign.files.access import check_size
+from optdesign.files.cells import cell_number, clean, column_letters, is_missing
+from optdesign.files.text import decode, tidy
+from optdesign.spelling import printable, shown
+
+_SEPARATORS = "\t;,| "
+_RULE = re.compile(r"[ :|+]*+[-=]{3}[-= :|+]*+")
+
+
+class Line(NamedTuple):
+    """A line that is not empty, with its number in the file."""
+
+    number: int
+    cells: list[str]
+
+    def cell(self, column: int) -> str:
+        return self.cells[column] if column < len(self.cells) else ""
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A file's lines. A workbook has no `separator`, and its lines need not be equally long."""
+
+    name: str
+    lines: list[Line]
+    separator: str | None
+    notes: tuple[str, ...] = ()
+
+    def refusal(self, problem: str) -> StudyError:
+        return StudyError("", f"{self.name}: {problem}")
+
+    def place(self, line: Line, column: int) -> str:
+        """Return where a cell is and what it holds, for a message."""
+        return f"line {line.number}, column {column_letters(column)} holds {shown(line.cell(column))}"
+
+
+def read_grid(data: bytes | str, name: str, sheet: str | int | None = None, most: int = limits.FILE_CELLS) -> Grid:
+    """Return the cells of a file, or of pasted text, if there are at `most` so many. Content decides the format."""
+    check_size(data, name)
+    name = printable(name)
+    if isinstance(data, bytes) and data.startswith(b"PK\x03\x04"):
+        from optdesign.files.workbook import read_sheet
+
+        lines, notes = read_sheet(data, name, sheet, most)
+        grid = Grid(name, [Line(*line) for line in lines.items()], None, notes)
+    elif sheet is not None:
+        raise StudyError("", f"{name} is not a workbook, so it has no sheet {shown(sheet)}. Remove `sheet`.")
+    else:
+        grid = _text_grid(tidy(data) if isinstance(data, str) else decode(data, name)[0], name, most)
+    if not grid.lines:
+        raise StudyError("", f"{name} is empty. Save or export the table again.")
+    return grid
+
+
+def _text_grid(text: str, name: str, most: int) -> Grid:
+    if declared := re.match(r'\s*"?sep=([^\n"])"?[,;\t]*\n', text[:100], re.IGNORECASE):
+        separator, text = declared[1], "\n" * declared[0].count("\n") + text[declared.end() :]
+    else:
+        sample = text[:20_000].replace("\u00a0", " ")
+        separator = max(_SEPARATORS, key=lambda candidate: _fit(sample, candidate))
+    if separator == " ":
+        text = text.replace("\u00a0", " ")
+    if text.count("\n") + (text.count(separator) if separator != " " else len(text) // 8) > most:
+        raise StudyError("", f"{name} has too many cells: the limit is {most:,}. Remove what is not needed.")
+    lines: list[Line] = []
+    try:
+        lines.extend(_split(text, separator))
+    except csv.Error:
+        after = lines[-1].number if lines else 0
+        raise StudyError("", f"{name} has an unclosed quote or a huge cell after line {after}. Correct it.") from None
+    return Grid(name, lines, separator)
+
+
+def _split(text: str, separator: str) -> Iterator[Line]:
+    source = (line.strip() + "\n" if separator in " |" else line for line in io.StringIO(text))
+    reader = csv.reader(source, delimiter=separator, skipinitialspace=True)
+    start = 1
+    for cells in reader:
+        if reader.line_num > start and any(cell.count("\n") > 5 or cell.endswith("\n") for cell in cells):
+            # A quote that is never closed swallows the lines below it.
+            if text.count('"') % 2:
+                raise csv.Error
+        cleaned = [clean(cell) for cell in cells]
+        if any(cleaned) and not (separator in " |" and _RULE.fullmatch(separator.join(cleaned))):
+            yield Line(start, cleaned)
+        start = reader.line_num + 1
+
+
+def _fit(sample: str, separator: str) -> tuple[int, int]:
+    """Score a separator: the right one leaves the most cells that are numbers, and the fewest scraps."""
+    try:
+        lines = list(_split(sample, separator))
+    except csv.Error:
+        return -1, 0
+    score = 0
+    for _, cells in lines:
+        numbers = sum(cell_number(cell) is not None for cell in cells)
+        if numbers and len(cells) > 1:
+            scraps = sum(cell in _SEPARATORS for cell in cells if cell)
+            score += max(numbers + sum(map(is_missing, cells)) - scraps, 0)
+    # Labels such as "Ward 3" hold spaces and numbers too, so any other separator that works is preferred.
+    return (score // 2 if separator == " " and score > 1 else score), -_SEPARATORS.index(separator)

@@ -1,0 +1,149 @@
+"""Tell the periods of a design matrix from its labels, counts and sizes."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+from optdesign import limits
+from optdesign.files.cells import cell_number, column_letters, heading, is_text, is_total
+from optdesign.files.grid import Grid
+from optdesign.files.matrix_lines import LABEL_NAMES, Block, counts_up, largest
+from optdesign.spelling import shown
+
+_COUNTS = re.compile(r"(n |no |no of |num |number of )?clusters( per (sequence|row|step))?")
+_SIZES = re.compile(r"size( [0-9]+)?|(cluster period|cell) size|people per cluster period")
+_PERIODS = re.compile(r"(baseline|follow ?up|pre|post|before|after|run in|wash ?out|transition|end ?line|final)\b.*")
+_NUMBERED = re.compile(r"([^0-9]*?) ?([0-9]{1,6})")
+_SEQUENCES = ("sequence", "seq", "cluster", "site", "centre", "group")
+
+
+@dataclass
+class Columns:
+    """The index of each column that means something."""
+
+    periods: list[int] = field(default_factory=list)
+    sizes: list[int] = field(default_factory=list)
+    clusters: int | None = None
+    notes: list[str] = field(default_factory=list)
+
+
+def find_columns(grid: Grid, block: Block, labels: int | None) -> Columns:
+    """Return what each column is for. `labels` says how many come first; None leaves that to the evidence."""
+    width = max(len(line.cells) for line in block.rows)
+    names = [*(block.names or []), *[""] * width][: max(width, len(block.names or []))]
+    filled = {column for row in block.rows for column, cell in enumerate(row.cells) if cell}
+    used = [column for column, name in enumerate(names) if name or column in filled]
+    if used[-1] - used[0] > 2 * limits.PERIODS + 20:
+        raise grid.refusal(f"it has {len(used):,} columns, and the limit is {limits.PERIODS} periods. Use fewer.")
+    found, skipped, rest = Columns(), used[: labels or 0], used[labels or 0 :]
+    if block.names is not None:
+        skipped += _by_name(grid, block, {column: names[column] for column in rest}, found, labels is None)
+    else:
+        while labels is None and len(rest) > 1 and _unnamed_label(grid, block, rest[0], first=True):
+            skipped.append(rest.pop(0))
+        while len(rest) > 1 and _unnamed_label(grid, block, rest[-1], first=False):
+            skipped.append(rest.pop())
+        found.periods = list(range(rest[0], rest[-1] + 1)) if rest else []
+    if not found.periods:
+        raise grid.refusal('no column is left for the periods. Check `labels`, or give their place: cells = "B2:F5".')
+    if skipped:
+        listed = [column_letters(each) + (f" ({shown(names[each])})" if names[each] else "") for each in skipped]
+        found.notes.insert(0, f"Column(s) {', '.join(listed)} were taken as labels, not periods.")
+    return found
+
+
+def _cells(block: Block, column: int) -> list[str]:
+    return [row.cell(column) for row in block.rows]
+
+
+def _unnamed_label(grid: Grid, block: Block, column: int, *, first: bool) -> bool:
+    """Say whether a column at the edge holds labels. Refuse one that could also be a period."""
+    cells = _cells(block, column)
+    values = [cell_number(cell) for cell in cells]
+    words = {cell for cell in cells if is_text(cell)}
+    if all(value is None for value in values):
+        # One letter all the way down, such as C or T, may stand for an arm, and NaN for no observation.
+        marks = all(word.casefold() in ("nan", "inf", "x") or word[0] == "#" for word in words)
+        return not marks and (len(words) > 1 or len(cells) == 1 or len(next(iter(words))) > 12)
+    if not first or None in values:
+        return False
+    top, others = max(value or 0 for value in values), largest(block.rows, column + 1)
+    if top >= limits.ARMS and len(set(values)) == len(values) and (counts_up(values, 0) or 0 not in values):
+        return True
+    if counts_up(values, 1) or (top > max(others, 1) and top < limits.ARMS):
+        raise grid.refusal(
+            f"column {column_letters(column)}, {shown(' '.join(cells[:12]))}, could label the rows or be the first "
+            "period. Set labels = 1 if it labels the rows, or labels = 0 if it is a period."
+        )
+    return False
+
+
+def _by_name(grid: Grid, block: Block, names: dict[int, str], found: Columns, guess: bool) -> list[int]:
+    """Sort the columns of a table with a header into `found`, and return those that hold labels."""
+    plain = {column: heading(name) for column, name in names.items()}
+    numbered = {column: parts for column, name in plain.items() if (parts := _NUMBERED.fullmatch(name))}
+    stems = Counter(parts[1] for column, parts in numbered.items() if not _SIZES.fullmatch(plain[column]))
+    stem, count = stems.most_common(1)[0] if stems else ("", 0)
+    series = {column: int(parts[2]) for column, parts in numbered.items() if parts[1] == stem and count > 1}
+    if guess and ((series and stem in _SEQUENCES) or (not series and {"period", "time"} & set(plain.values()))):
+        raise grid.refusal(
+            "its lines seem to be periods. Give one line per sequence and one column per period, or set "
+            "transpose = true if each column is a sequence."
+        )
+    skipped = []
+    for column, name in plain.items():
+        cells = _cells(block, column)
+        values = [value for cell in set(cells) if (value := cell_number(cell)) is not None]
+        first = column == min(plain)
+        if _COUNTS.fullmatch(name) and values and found.clusters is None:
+            if guess and first and counts_up([cell_number(cell) for cell in cells], 1):
+                raise grid.refusal(
+                    f"the column {shown(names[column])} could number the clusters or count them. Set labels = 1 if "
+                    "it numbers them, or labels = 0 if it counts the clusters on each row."
+                )
+            found.clusters = column
+        elif _SIZES.fullmatch(name):
+            found.sizes.append(column)
+        elif column in series or _PERIODS.fullmatch(name) or (first and not guess):
+            found.periods.append(column)
+        elif (LABEL_NAMES.fullmatch(name) and (len(plain) > 1 and (name != "arm" or series or not values))) or is_total(name) or (first and name in ("", "period", "time")):
+            skipped.append(column)
+        elif series or not name:
+            if values and all(0 <= value < limits.ARMS for value in values) and not any(map(is_text, cells)):
+                raise grid.refusal(
+                    f"column {column_letters(column)}, {shown(names[column])}, is not named like the periods, but "
+                    'could be one. Name it like them, remove it, or give the place of the periods: cells = "B2:F5".'
+                )
+            skipped.append(column)
+        elif (first or column == max(plain)) and any(cells) and _unnamed_label(grid, block, column, first=first):
+            skipped.append(column)
+        else:
+            found.periods.append(column)
+    if set(series) == set(found.periods):
+        _order(grid, series, found)
+    return skipped
+
+
+def _order(grid: Grid, series: dict[int, int], found: Columns) -> None:
+    """Put numbered periods in the order of their numbers."""
+    numbers = sorted(series.values())
+    steps = {b - a for a, b in pairwise(numbers)}
+    if 0 in steps:
+        raise grid.refusal(
+            "two columns have the same period number, and a matrix has one column for each period. Renumber them, "
+            "or choose a `kind` of design that has several arms in one period."
+        )
+    if numbers != list(series.values()):
+        if numbers[::-1] != list(series.values()) and sorted(numbers, key=str) != list(series.values()):
+            raise grid.refusal(
+                f"its periods are numbered {shown(list(series.values()))}, which is out of order. Reorder or "
+                'renumber the columns, or give their place to read them as they stand: cells = "B2:F5".'
+            )
+        found.periods.sort(key=series.__getitem__)
+        found.notes.append("The columns were put in the order of their period numbers.")
+    if len(steps) > 1:
+        found.notes.append(
+            f"The periods are numbered {shown(numbers)}, and were taken as equally spaced. Add an empty column for "
+            "each period that nobody is observed in."
+        )

@@ -1,0 +1,142 @@
+"""Tell the header and the rows of a design matrix from the titles and notes around them."""
+
+import re
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+from optdesign import limits
+from optdesign.files.cells import cell_number, heading, is_missing, is_text, is_total
+from optdesign.files.grid import Grid, Line
+from optdesign.spelling import shown
+
+LABEL_NAMES = re.compile(
+    r"(sequences?|seq|cluster|site|centre|hospital|ward|school|practice|group|wave|step|batch|row|unit|arm)"
+    r"( (id|no|nr|number|name|label))?|id|no|name|label|index|x|unnamed 0|notes?|comments?"
+)
+
+
+@dataclass
+class Block:
+    """The rows of a matrix, with the name of each column if it has a header."""
+
+    names: list[str] | None
+    rows: list[Line]
+    notes: list[str] = field(default_factory=list)
+
+
+def find_block(grid: Grid, header: bool | None) -> Block:
+    """Return the table in a grid. `header` says whether it has one; None leaves that to the evidence."""
+    lines = grid.lines
+    filled = [index for index, line in enumerate(lines) if _numbers(line) and not _is_totals(line)]
+    if not filled:
+        raise grid.refusal(
+            "it has no line of numbers. Write one line per sequence, with 0 for control, 1 for treatment and a "
+            "blank for a period that is not observed. Colours and words are not read."
+        )
+    start, stop = filled[0], filled[-1] + 1
+    # Export details such as "Rows, 3" hold a number, but they stand above the header.
+    for index in range(start, min(stop, start + 30)):
+        if _numbers(lines[index]) > 1 or (_numbers(lines[index]) and not _texts(lines[index])):
+            break
+        if not _numbers(lines[index]) and _texts(lines[index]) > 1:
+            start = next(each for each in filled if each > index)
+            break
+    while start and _unobserved(lines[start - 1]):
+        start -= 1
+    while stop < len(lines) and not _is_note(lines[stop], lines[stop - 1], stop > filled[-1] + 1):
+        stop += 1
+    rows = lines[start:stop]
+    names = None if header is False else _worded_header(lines[:start], rows)
+    if names is None and len(rows) > 1 and (header or (header is None and _numbered_header(grid, rows))):
+        names, rows = rows[0], rows[1:]
+    elif names is None and header:
+        raise grid.refusal("it has no line to be both a header and a row. Remove `header`.")
+    notes = [] if names is None else [f"Line {names.number} was taken as the header."]
+    above = [line for line in lines[:start] if line is not names]
+    for skipped, where in ((above, "above"), (lines[stop:], "below")):
+        if skipped:
+            first = next(cell for cell in skipped[0].cells if cell)
+            notes.append(f"{len(skipped)} line(s) {where} the table were skipped, starting with {shown(first)}.")
+    return Block(None if names is None else _aligned(names, rows, grid), rows, notes)
+
+
+def counts_up(values: list[float | None], start: int) -> bool:
+    """Say whether at least two values count up from `start`."""
+    return len(values) > 1 and values == list(range(start, start + len(values)))
+
+
+def largest(rows: list[Line], first_column: int) -> float:
+    """Return the largest number from one column on."""
+    return max((cell_number(cell) or 0 for cell in {c for row in rows for c in row.cells[first_column:]}), default=0)
+
+
+def _numbers(line: Line) -> int:
+    return sum(cell_number(cell) is not None for cell in line.cells)
+
+
+def _texts(line: Line) -> int:
+    return sum(map(is_text, line.cells))
+
+
+def _is_totals(line: Line) -> bool:
+    return any(map(is_total, line.cells)) and not any(LABEL_NAMES.fullmatch(heading(cell)) for cell in line.cells)
+
+
+def _unobserved(line: Line) -> bool:
+    return _texts(line) <= 1 and sum(bool(cell) and is_missing(cell) for cell in line.cells) > 1
+
+
+def _is_note(line: Line, previous: Line, in_notes: bool) -> bool:
+    """A line of words below the rows is a note, unless it may be a row with letters for its entries."""
+    apart = line.number > previous.number + 1 or any(len(cell.split()) > 2 for cell in line.cells)
+    return not _unobserved(line) and (_is_totals(line) or _texts(line) == 1 or apart or in_notes)
+
+
+def _used(rows: list[Line]) -> list[int]:
+    return sorted({column for row in rows for column, cell in enumerate(row.cells) if cell})
+
+
+def _worded_header(above: list[Line], rows: list[Line]) -> Line | None:
+    """Return the line that names the columns best. A title names too few, and a line of units repeats itself."""
+    used = _used(rows)
+
+    def merit(line: Line) -> tuple[int, int, int]:
+        names = {cell for cell in line.cells if cell}
+        return len(names), sum(name[-1].isdigit() for name in names), line.number
+
+    wide = [line for line in above[-5:] if not _numbers(line) and _texts(line) >= max(len(used) - 1, min(2, len(used)))]
+    if len(used) == 2 and above and not above[-1].cell(used[0]) and is_text(above[-1].cell(used[1])):
+        wide.append(above[-1])
+    return max(wide, key=merit, default=None)
+
+
+def _numbered_header(grid: Grid, rows: list[Line]) -> bool:
+    """Say whether the first line numbers the periods. Refuse a line that could also be a row."""
+    top, below = rows[0], rows[1:]
+    left = _used(rows)[0]
+    values = [value for cell in top.cells if (value := cell_number(cell)) is not None]
+    corner, side = top.cell(left), [cell_number(row.cell(left)) for row in below]
+    if all(value >= limits.ARMS for value in values) or any(LABEL_NAMES.fullmatch(heading(c)) for c in top.cells):
+        if all(a < b for a, b in pairwise(values)) and (len(values) > 2 or values[-1] > largest(below, left + 1)):
+            return True
+    beyond = max(values) > max(largest(below, left + 1), 1)
+    rising = len(values) > 1 and all(a < b for a, b in pairwise(values))
+    labelled = not corner and (
+        all(is_text(row.cell(left)) for row in below) or counts_up(side, 0) or counts_up(side, 1)
+    )
+    if rising and beyond and (labelled or max(values) >= limits.ARMS or heading(corner) in ("period", "time")):
+        return True
+    if rising and (counts_up([*values], 1) or labelled or (beyond and len(values) > 2)):
+        raise grid.refusal(
+            f"line {top.number}, {shown(' '.join(filter(None, top.cells)))}, could number the periods or be a "
+            "sequence of arms. Set header = true if it numbers the periods, or header = false if it is a sequence."
+        )
+    return False
+
+
+def _aligned(names: Line, rows: list[Line], grid: Grid) -> list[str]:
+    """R's `write.table` and its console leave out the header's cell above the row names."""
+    short = grid.separator is not None and all(len(row.cells) == len(names.cells) + 1 for row in rows)
+    first = [row.cells[0] for row in rows]
+    named = all(map(is_text, first)) or counts_up([cell_number(cell) for cell in first], 1)
+    return ["", *names.cells] if short and named and any(row.cells[-1] for row in rows) else names.cells
