@@ -1,6 +1,7 @@
 """The GLS covariance for matrices that users build themselves."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,7 +24,8 @@ def gls_covariance(
     `counts` gives the clusters of each type (default 1). `effects` lists the columns of D to report (default
     all); the other columns may be redundant. An effect that cannot be estimated is refused.
     """
-    lines = [_matrix(f"derivatives[{index}]", matrix) for index, matrix in enumerate(derivatives)]
+    lines = [_matrix(f"derivatives[{index}]", each) for index, each in enumerate(_listed("derivatives", derivatives))]
+    variances = _listed("variances", variances)
     weights = np.ones(len(lines)) if counts is None else _matrix("counts", [counts])[0]
     if not lines or len(variances) != len(lines) or len(weights) != len(lines) or weights.min() <= 0:
         raise StudyError(
@@ -67,9 +69,23 @@ def mixed_model_covariance(
             f"A is {a.shape}, Z {z.shape}, G {g.shape} and R {r.shape}. With n observations and m random "
             "effects, give A and Z n lines, Z m columns, G the shape (m, m) and R the shape (n, n).",
         )
-    if not np.allclose(g, g.T) or np.linalg.eigvalsh(g)[0] < -1e-12 * np.abs(g).max():
-        raise StudyError("random_covariance", "is not a covariance. Give a symmetric, positive semidefinite G.")
-    return gls_covariance([a], [z @ g @ z.T + r], effects=effects)
+    for name, matrix in (("random_covariance", g), ("residual_covariance", r)):
+        if not _symmetric(matrix) or np.linalg.eigvalsh(matrix)[0] < -1e-12 * np.abs(matrix).max():
+            raise StudyError(name, "is not a covariance. Give a symmetric, positive semidefinite matrix.")
+    variance = z @ g @ z.T + r
+    _cholesky("residual_covariance", variance, len(a))
+    return gls_covariance([a], [variance], effects=effects)
+
+
+def _listed(name: str, values: Any) -> list[Any]:
+    try:
+        return list(values)
+    except TypeError:
+        raise StudyError(name, "is not a list. Put it in brackets, even if there is only one.") from None
+
+
+def _symmetric(matrix: Array) -> bool:
+    return bool(np.abs(matrix - matrix.T).max() <= 1e-9 * np.abs(matrix).max())
 
 
 def _matrix(name: str, values: object) -> Array:
@@ -84,16 +100,20 @@ def _matrix(name: str, values: object) -> Array:
 
 def _cholesky(name: str, values: ArrayLike, size: int) -> Array:
     variance = _matrix(name, values)
-    if variance.shape != (size, size) or np.abs(variance - variance.T).max() > 1e-9 * np.abs(variance).max():
+    if variance.shape != (size, size) or not _symmetric(variance):
         raise StudyError(name, f"has shape {variance.shape}. Give a symmetric matrix of {size} by {size}.")
     try:
-        return np.linalg.cholesky(variance)
+        factor = np.linalg.cholesky(variance)
     except np.linalg.LinAlgError:
-        raise StudyError(name, "is not positive definite. Check its correlations and residual variance.") from None
+        factor = np.zeros_like(variance)
+    # Rounding can leave a singular matrix a tiny positive pivot.
+    if np.any(np.diag(factor) ** 2 <= 1e-13 * np.abs(np.diag(variance))):
+        raise StudyError(name, "is not positive definite. Check its correlations and residual variance.")
+    return factor
 
 
 def _columns(effects: Sequence[int] | None, width: int) -> list[int]:
-    chosen = list(range(width) if effects is None else effects)
+    chosen = list(range(width)) if effects is None else _listed("effects", effects)
     wanted = [int(column) % width for column in chosen if column in range(-width, width)]
     if not wanted or len(set(wanted)) != len(chosen):
         raise StudyError("effects", f"is {chosen}. List distinct columns of D, from 0 to {width - 1}.")

@@ -1,18 +1,22 @@
 """The power of Wald tests of one or several effects."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from itertools import combinations
 from statistics import NormalDist
 from typing import Literal
 
 import numpy as np
 
 from optdesign.core.arrays import Array
-from optdesign.core.normal import box_probability, normal_cdf
+from optdesign.core.normal import box_probability, normal_cdf, outside_probability
 
 Statistic = Literal["z", "t", "shifted-t"]
 Correction = Literal["none", "bonferroni", "dunnett"]
 Summary = Literal["individual", "combined", "all"]
+
+#: With this many degrees of freedom, a t test is the z test to working precision.
+_MOST_DF = 1e12
+_MOST_NODES = 4096
 
 
 @dataclass(frozen=True)
@@ -20,7 +24,8 @@ class WaldTest:
     """How the effects are tested. A one-sided test looks in the direction of each assumed effect.
 
     Methods take a covariance of shape (..., k, k), effects of shape (..., k) and degrees of freedom of
-    shape (...), which broadcast. The z test ignores the degrees of freedom.
+    shape (...), which broadcast. The z test ignores the degrees of freedom. The joint power of t tests adds
+    an error below 1e-6 to that of `box_probability`, for effects of up to 100 standard errors.
     """
 
     alpha: float = 0.05
@@ -38,13 +43,15 @@ class WaldTest:
         if count == 1 or self.summary == "individual":
             overall = each.min(axis=1)
         elif self.summary == "combined":
-            overall = 1 - self._none_rejected(shift, correlation, critical, degrees)
+            overall = 1 - self._joint(box_probability, shift, correlation, critical, degrees)
         else:
-            overall = 1 - (1 - each).sum(axis=1)
-            for chosen in (list(part) for n in range(2, count + 1) for part in combinations(range(count), n)):
-                kept = self._none_rejected(shift[:, chosen], correlation[:, chosen][:, :, chosen], critical, degrees)
-                overall += (-1) ** len(chosen) * kept
-        return each.reshape(*shape, count), np.clip(overall, 0, 1).reshape(shape)
+            overall = self._joint(outside_probability, shift, correlation, critical, degrees)
+        # The marginal powers are exact, and an integral's error must not take the joint power past their bounds.
+        if self.summary == "combined":
+            overall = np.clip(overall, each.max(axis=1), np.minimum(each.sum(axis=1), 1))
+        else:
+            overall = np.clip(overall, 0, each.min(axis=1))
+        return each.reshape(*shape, count), overall.reshape(shape)
 
     def ceiling(self, covariance: Array, effects: Array, df: Array | float) -> Array:
         """Return a quick upper bound on the overall power. It needs no multivariate integral."""
@@ -80,7 +87,7 @@ class WaldTest:
             return high
 
         def excess(value: Array) -> Array:
-            kept = self._none_rejected(np.zeros(correlation.shape[:2]), correlation, value, df)
+            kept = self._joint(box_probability, np.zeros(correlation.shape[:2]), correlation, value, df)
             return np.log(np.maximum(1 - kept, 1e-300) / self.alpha)
 
         # The log of the familywise error is nearly linear in the critical value, so secant steps converge fast.
@@ -109,19 +116,30 @@ class WaldTest:
 
         return np.minimum(above(shift) + (above(-shift) if self.sides == 2 else 0), 1.0)
 
-    def _none_rejected(self, shift: Array, correlation: Array, critical: Array, df: Array) -> Array:
-        scales, masses = (np.ones((len(df), 1)),) * 2 if self.statistic == "z" else _scale_quadrature(df)
+    def _joint(
+        self,
+        event: Callable[[Array, Array, Array], Array],
+        shift: Array,
+        correlation: Array,
+        critical: Array,
+        df: Array,
+    ) -> Array:
+        """Return the probability of an event about the statistics and their regions of acceptance."""
+        scales = masses = np.ones((len(df), 1))
+        if self.statistic != "z":
+            reach = np.nan_to_num(shift).max(axis=1) * (self.statistic == "t")
+            scales, masses = _scale_quadrature(df, np.nan_to_num(critical), reach)
         scale, limit = scales[:, :, None], critical[:, None, None]
         centre = shift[:, None, :] * (scale if self.statistic == "shifted-t" else 1)
         upper = limit * scale - centre
         lower = -limit * scale - centre if self.sides == 2 else np.full_like(upper, -np.inf)
         count = shift.shape[1]
-        inside = box_probability(
+        given_scale = event(
             lower.reshape(-1, count),
             upper.reshape(-1, count),
             np.repeat(correlation, scales.shape[1], axis=0),
         )
-        return (inside.reshape(scales.shape) * masses).sum(axis=1)
+        return (given_scale.reshape(scales.shape) * masses).sum(axis=1)
 
 
 def _standardise(covariance: Array, effects: Array, df: Array | float) -> tuple[tuple[int, ...], Array, Array, Array]:
@@ -134,14 +152,19 @@ def _standardise(covariance: Array, effects: Array, df: Array | float) -> tuple[
         shape,
         np.broadcast_to(effects / scale, (*shape, count)).reshape(-1, count),
         np.broadcast_to(correlation, (*shape, count, count)).reshape(-1, count, count),
-        np.broadcast_to(np.asarray(df, dtype=float), shape).reshape(-1),
+        np.broadcast_to(np.minimum(df, _MOST_DF), shape).reshape(-1),
     )
 
 
-def _scale_quadrature(df: Array) -> tuple[Array, Array]:
-    """Return nodes and masses for √(χ²/df), by the trapezoid rule on its logarithm."""
+def _scale_quadrature(df: Array, critical: Array, shift: Array) -> tuple[Array, Array]:
+    """Return nodes and masses for S = √(χ²/df), by the trapezoid rule on its logarithm.
+
+    Φ(critical × S − shift) climbs over a width of about 1 / shift in log S, which the steps must resolve.
+    """
     low = -np.maximum(4.5 / np.sqrt(df), 18 / df + 1.5 / np.sqrt(df))
     high = np.log1p(9 / np.sqrt(df) + 36 / df) / 2
-    logs = np.linspace(low, high, 32 if df.min() >= 8 else 96, axis=-1)
+    steepness = np.minimum(shift + 3, critical * np.exp(high))
+    needed = np.fmax.reduce((high - low) * np.maximum(steepness, 4.5), initial=32)
+    logs = np.linspace(low, high, min(int(needed), _MOST_NODES), axis=-1)
     masses = np.exp(df[:, None] * (logs - np.expm1(2 * logs) / 2))
     return np.exp(logs), masses / masses.sum(axis=1, keepdims=True)

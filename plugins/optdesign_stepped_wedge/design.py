@@ -106,6 +106,13 @@ class SteppedWedge(FreeRows):
                 "fewer sequences.",
             )
         starts = self.baseline_periods + self.step_length * np.arange(sequences)
+        treated = min(periods - self.baseline_periods - self.transition, self.after or periods)
+        if np.size(self.phase_in or ()) > treated:
+            raise StudyError(
+                "phase_in",
+                f"has {len(self.phase_in)} shares, but no cluster is observed under treatment for more than {treated} "
+                "period(s). Shorten the list, or observe more periods.",
+            )
         return Layout(self._rows(np.arange(periods) - starts[:, None], stage))
 
     def _rows(self, since_switch: Array, stage: int) -> Array:
