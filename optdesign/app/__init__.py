@@ -1,0 +1,1 @@
+"""The page that `optdesign app` serves. Only `server` and `session` import Shiny."""

@@ -1,0 +1,35 @@
+"""The files that the page offers."""
+
+import re
+
+from optdesign.app.answer import Answer
+from optdesign.errors import OptdesignError
+from optdesign.study.loading import study_toml
+
+#: The end of each file's name.
+FILES = {"study": ".toml", "design": "-design.csv", "workbook": "-design.xlsx", "report": "-report.html"}
+
+
+def available(answer: Answer) -> list[str]:
+    """Return the files that can be made now."""
+    return list(FILES) if answer.result is not None else ["study"] if answer.study is not None else []
+
+
+def file_name(name: str, answer: Answer) -> str:
+    """Return a name made from the first words of the study's title."""
+    words = re.findall(r"[^\W_]+", answer.entries.get("title", "").partition(":")[0].lower())
+    return ("-".join(words[:8])[:60] or "study") + FILES[name]
+
+
+def content(name: str, answer: Answer) -> bytes:
+    """Return one file."""
+    from optdesign.answers.saving import design_bytes
+    from optdesign.report.page import report_html
+
+    if name == "study" and answer.study is not None:
+        return study_toml(answer.study).encode()
+    if answer.result is None:
+        raise OptdesignError("There is no answer to download yet.")
+    if name == "report":
+        return report_html(answer.result).encode()
+    return design_bytes(answer.result.design, "." + FILES[name].rpartition(".")[2])

@@ -1,0 +1,100 @@
+"""The right-hand side of the page: the answer, the grid and the plots, in the report's own words and colours."""
+
+import base64
+from typing import Any
+
+from optdesign.app import downloads, edits
+from optdesign.app.answer import Answer, refusal
+from optdesign.app.entries import BlankError, fields_of
+from optdesign.app.grid import Grid, grid_of
+from optdesign.app.schema import HEADINGS, Entries
+from optdesign.app.views import render
+from optdesign.errors import OptdesignError, StudyError
+from optdesign.report import colours, words
+from optdesign.report.grid import arm_name
+from optdesign.report.kinds import PLOTS
+from optdesign.report.labels import capitalised
+from optdesign.report.numbers import amount, number, percent, power_percent
+from optdesign.report.outline import outline
+from optdesign.report.plots import plot_bytes, plot_kinds
+from optdesign.results.result import Result
+
+
+def answer_message(answer: Answer) -> dict[str, Any]:
+    """Return everything that the page shows for an answer."""
+    try:
+        return _message(answer, _grid(answer))
+    except Exception as error:
+        return _message(Answer(answer.entries, answer.study, errors=(refusal(error),)), None)
+
+
+def plot_html(result: Result, kind: str) -> str:
+    """Return one plot as an image, or the reason why it cannot be drawn."""
+    try:
+        image = base64.b64encode(plot_bytes(result, kind, titled=False)).decode()
+    except Exception as error:
+        return render("plot", problem=str(refusal(error)))
+    return render("plot", problem="", image=image, kind=kind, caption=PLOTS[kind])
+
+
+def _message(answer: Answer, grid: Grid | None) -> dict[str, Any]:
+    result = answer.result
+    errors = [_placed(error, answer.entries) for error in answer.errors]
+    wrong = [error for error in errors if not error["blank"]]
+    headline = [] if result is None else _headline(result)
+    if result is not None:
+        state, brief = "result", " ".join(headline[0])
+    elif errors:
+        state, brief = "error", "Something needs correcting" if wrong else "Some fields are still blank"
+    else:
+        state, brief = "ready", "Ready to search" if answer.searchable else "Stopped"
+    return {
+        "state": state,
+        "brief": brief,
+        "downloads": downloads.available(answer),
+        "errors": wrong,
+        "answer": render("answer", answer=answer, headline=headline, errors=wrong or errors, words=words),
+        "grid": render("grid", grid=grid, answer=answer, colours=colours, arm_name=arm_name, number=number),
+        "details": "" if result is None else _details(result, grid),
+    }
+
+
+def _grid(answer: Answer) -> Grid | None:
+    return grid_of(answer.entries if answer.found is None else edits.with_design(answer.entries, answer.found))
+
+
+def _headline(result: Result) -> list[tuple[str, str]]:
+    robust, simulated = result.robust, result.simulation
+    figures = [("Power", power_percent(result.power))]
+    if robust is not None:
+        figures = [("Least power", power_percent(robust.least_power))]
+    if simulated is not None:
+        figures += [("Simulated power", percent(simulated.power))]
+    if robust is not None and result.efficiency is not None:
+        figures += [("Mean efficiency" if robust.rule == "average" else "Least efficiency", percent(result.efficiency))]
+    figures += [("Clusters", number(result.design.total_clusters)), ("Observations", number(result.observations))]
+    return figures + ([("Cost", amount(result.cost))] if words.is_priced(result) else [])
+
+
+def _details(result: Result, grid: Grid | None) -> str:
+    kinds = sorted(plot_kinds(result), key=lambda kind: kind == "design" and grid is not None)
+    parts = [part for part in outline(result)[1:] if part.title not in ("Design", "Notes")]
+    return render("details", plots={kind: PLOTS[kind] for kind in kinds}, parts=parts)
+
+
+def _placed(error: OptdesignError, entries: Entries) -> dict[str, Any]:
+    """Return an error with the nearest field or table that the form has."""
+    if not isinstance(error, StudyError):
+        return {"path": "", "label": "", "problem": str(error), "blank": False}
+    fields, path = fields_of(entries), error.field.partition("[")[0]
+    while path and path not in fields and path not in HEADINGS:
+        path = path.rpartition(".")[0]
+    table = HEADINGS.get(path.partition(".")[0], "")
+    problem = error.problem
+    if path not in fields:
+        label, problem = table, problem if path == error.field else str(error)
+    else:
+        label = f"{fields[path].label} ({table.lower()})" if table else fields[path].label
+        problem = f"This {problem}" if problem.startswith(("is ", "has ", "lists ", "leaves ", "names ")) else problem
+    blank = isinstance(error, BlankError)
+    return {"path": path, "label": label, "problem": capitalised(problem).replace("`", ""), "blank": blank}

@@ -1,0 +1,124 @@
+"""Turn a key's value into the text of a form field, and back.
+
+People write `0.2, 0.3`, `2 to 30 by 2` and `4 or 6`. Anything that those forms cannot say is written as in a
+study file, so every value has a text that reads back as the same value.
+"""
+
+import json
+import re
+import tomllib
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any, Literal
+
+from optdesign.errors import StudyError
+from optdesign.spelling import shown
+
+#: What a field holds: numbers and ranges, treatment rows, free text, or any value of a study file.
+Style = Literal["number", "rows", "text", "any"]
+
+_NUMBER = r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?"
+_INTERVAL = re.compile(rf"({_NUMBER})\s+to\s+({_NUMBER})(?:\s+by\s+({_NUMBER}))?", re.IGNORECASE)
+_TIGHT_COMMA = re.compile(r"(?<![\d.])\d+,\d")
+
+
+def write(value: Any, style: Style) -> str:
+    """Return the plainest text that `read` turns back into this value."""
+    plain = _plain(value, style)
+    with suppress(StudyError):
+        if plain.strip() and plain.replace("\n", "" if style == "rows" else "\n").isprintable():
+            return plain if read(plain, style) == value else _inline(value)
+    return _inline(value)
+
+
+def read(text: str, style: Style) -> Any:
+    """Return the value that a field's text stands for. The study checks whether its key allows that value."""
+    if style == "text":
+        return _free_text(text)
+    text = text.strip().replace("−", "-")
+    if text.startswith(("[", "{", '"')):
+        return _from_inline(text)
+    if style == "rows":
+        return [_row(line.strip()) for line in text.splitlines() if line.strip()]
+    if style == "any" and not re.match(_NUMBER, text):
+        return {"true": True, "false": False}.get(text, text)
+    if _TIGHT_COMMA.search(text):
+        raise StudyError(
+            "",
+            f"{shown(text)} could be one number or a list. Write a number as 1500 or 0.05, and a list with a space "
+            "after each comma.",
+        )
+    items = [_item(item.strip()) for item in text.split(",")]
+    return items if len(items) > 1 else items[0]
+
+
+def ends(text: str) -> tuple[str, str] | None:
+    """Return the two ends of a text that is one plain interval."""
+    found = _INTERVAL.fullmatch(text.strip())
+    return (found[1], found[2]) if found and not found[3] else None
+
+
+def _item(text: str) -> Any:
+    if found := _INTERVAL.fullmatch(text):
+        return {key: _number(part) for key, part in zip(("min", "max", "step"), found.groups(), strict=True) if part}
+    values = [_number(part) for part in re.split(r"\bor\b", text.lower())]
+    if None not in values:
+        return {"values": values} if len(values) > 1 else values[0]
+    if text[:1].isalpha() and not re.match(r"(to|or)\b", text):
+        return text
+    if re.search(r"\b(to|or)\b", text):
+        raise StudyError("", f"{shown(text)} is not a range. Give both ends, as in 2 to 10, or values, as in 4 or 6.")
+    raise StudyError("", f"{shown(text)} is not a number. Write digits, such as 0.05 or 12, with commas in a list.")
+
+
+def _number(text: str) -> float | None:
+    if not re.fullmatch(_NUMBER, text.strip(), re.IGNORECASE):
+        return None
+    return int(text) if re.fullmatch(r"[+-]?\d{1,30}", text.strip()) else float(text)
+
+
+def _row(line: str) -> str | list[Any]:
+    cells = re.split(r" *[,\t] *| +", line)
+    if len(cells) == 1:
+        return line
+    return [cell if (number := _number(cell)) is None else number for cell in cells]
+
+
+def _free_text(text: str) -> str:
+    """Quotes are part of the text, unless they hold what a one-line field cannot show."""
+    with suppress(StudyError):
+        quoted = _from_inline(text) if text.startswith('"') else None
+        if isinstance(quoted, str) and not (quoted.strip() and quoted.isprintable() and quoted[0] != '"'):
+            return quoted
+    return text
+
+
+def _from_inline(text: str) -> Any:
+    with suppress(ValueError, RecursionError):
+        document = tomllib.loads(f"value = {text}")
+        if len(document) == 1:
+            return document["value"]
+    raise StudyError(
+        "", f"{shown(text)} cannot be read. Check its brackets, commas and quotes, as in [[1, 2], [3, 4]]."
+    )
+
+
+def _plain(value: Any, style: Style) -> str:
+    if isinstance(value, list) and style == "rows":
+        return "\n".join(" ".join(map(str, row)) if isinstance(row, list) else str(row) for row in value)
+    if isinstance(value, list) and style == "number":
+        return ", ".join(_plain(item, style) for item in value)
+    if isinstance(value, Mapping) and "min" in value and "max" in value:
+        return f"{value['min']} to {value['max']}" + (f" by {value['step']}" if "step" in value else "")
+    if isinstance(value, Mapping) and isinstance(value.get("values"), list):
+        return " or ".join(map(str, value["values"]))
+    return value if isinstance(value, str) else _inline(value)
+
+
+def _inline(value: Any) -> str:
+    if isinstance(value, Mapping):
+        keys = [key if re.fullmatch(r"[\w-]+", key, re.ASCII) else _inline(key) for key in map(str, value)]
+        return "{" + ", ".join(f"{key} = {_inline(item)}" for key, item in zip(keys, value.values(), strict=True)) + "}"
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(map(_inline, value)) + "]"
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
