@@ -11,7 +11,7 @@ from optdesign.study.design_kind import DesignKind, Layout, Limit
 from optdesign.study.fields import option, parameter
 from optdesign.study.free_rows import FreeRows
 from optdesign.study.given_rows import GivenRows
-from optdesign.study.kinds import CorrelationKind, CostKind, CriterionKind, OutcomeKind, Setting
+from optdesign.study.kinds import CorrelationKind, CostKind, CriterionKind, Distribution, OutcomeKind, Setting
 from optdesign.study.matrices import covariance_matrix
 
 __all__ = [
@@ -26,6 +26,7 @@ __all__ = [
     "CriterionKind",
     "Design",
     "DesignKind",
+    "Distribution",
     "FreeRows",
     "GivenRows",
     "Layout",

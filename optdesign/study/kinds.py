@@ -1,6 +1,6 @@
 """The bases of outcome, correlation, criterion and cost plug-ins."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, Literal
 
@@ -25,11 +25,34 @@ class Setting:
     cluster_effects: bool
 
 
+@dataclass(frozen=True, eq=False)
+class Distribution:
+    """How `simulate` draws an outcome. The default is normal, with the outcome's `covariance`.
+
+    A binary or count outcome takes the correlation's `covariance` as correlations or, if `conditional`, as normal
+    random effects on the link scale. A count's variance is `dispersion` times its mean.
+    """
+
+    family: Literal["normal", "binary", "count"] = "normal"
+    link: Literal["identity", "log", "logit"] = "identity"
+    #: The mean under control: one, or a tuple with one for each period.
+    control: Value = 0.0
+    conditional: bool = False
+    dispersion: float = 1.0
+    #: The outcome's own keys that a fit estimates, besides the correlation's keys and one overall variance.
+    estimated: tuple[str, ...] = ()
+    #: With several outcomes: the effects on each one after the first (default 0), and the columns of a simulated
+    #: trial, each as its weights on the outcomes.
+    other_effects: Sequence[Sequence[float]] = ()
+    columns: Mapping[str, Sequence[float]] | None = None
+
+
 class CorrelationKind(Kind):
     """The base of a correlation plug-in.
 
     Write formulas with plain arithmetic and `sqrt`, and never branch on a parameter's value: a key may hold
-    a batch of numbers or a sympy symbol.
+    a batch of numbers or a sympy symbol. `simulate` estimates each numeric key that a study gives, except `churn`
+    and `subclusters`, which describe the people: it draws them if they act as in the built-in correlations.
     """
 
     category: ClassVar[str] = "correlations"
@@ -87,6 +110,10 @@ class OutcomeKind(Kind):
     def natural_effects(self, correlation: CorrelationKind, arms: Arms) -> tuple[str, Sequence[Value]]:
         """Return the name of the scale on which users know the effect, and each effect on that scale."""
         return "difference", self.effects(correlation, arms)
+
+    def distribution(self, correlation: CorrelationKind, arms: Arms) -> Distribution:
+        """Return how to draw the outcome, at one parameter point."""
+        return Distribution()
 
 
 class CriterionKind(Kind):

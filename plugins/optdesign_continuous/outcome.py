@@ -9,6 +9,7 @@ from optdesign.plugin import (
     Condition,
     CorrelationKind,
     Covariance,
+    Distribution,
     OutcomeKind,
     Pair,
     Setting,
@@ -115,6 +116,10 @@ class Continuous(OutcomeKind):
             if self.link == "identity"
             else ("ratio of means", [exp(each) for each in effects])
         )
+
+    def distribution(self, correlation: CorrelationKind, arms: Arms) -> Distribution:
+        estimated = ("sd",) if isinstance(self.sd, tuple) else ()
+        return Distribution("normal", self.link, self.baseline or 0.0, estimated=estimated)
 
     def _scale(self, cell: Cell, correlation: CorrelationKind) -> Value:
         sd = 1 if self.sd is None else cell.by_arm(self.sd)

@@ -6,6 +6,7 @@ from optdesign.plugin import (
     Arms,
     CorrelationKind,
     Covariance,
+    Distribution,
     OutcomeKind,
     Pair,
     Setting,
@@ -115,6 +116,21 @@ class CostEffectiveness(OutcomeKind):
         if self.effect_size is not None:
             return "standardised effect size", _listed(self.effect_size)
         return "incremental net monetary benefit", self.effects(correlation, arms)
+
+    def distribution(self, correlation: CorrelationKind, arms: Arms) -> Distribution:
+        if isinstance(correlation, Bivariate) and correlation.bounds_only:
+            raise StudyError(
+                "correlation.cluster_correlation",
+                "is missing, and upper bounds on the ICCs are not a model to draw from. Give both correlations.",
+            )
+        # The outcomes are net benefit and effect, the latter in the units of the correlation.
+        unit = 1 if self.sd_effect is None else self.sd_effect
+        gains = [] if self.effect_difference is None else [[each / unit for each in _listed(self.effect_difference)]]
+        return Distribution(
+            estimated=tuple(self.given("sd_effect", "variance_ratio", "sd_cost")),
+            other_effects=gains,
+            columns={"effect": (0, unit), "cost": (-1, self.weights()[0]), "net_benefit": (1, 0)},
+        )
 
     def _net(self, block: Block) -> Block:
         """Turn a covariance of (effect, cost) into one of (net benefit, effect)."""

@@ -13,6 +13,7 @@ class Binary(Generalised):
     """A yes-or-no outcome."""
 
     kind = "binary"
+    family = "binary"
     scales: ClassVar[dict[str, str]] = {
         "logit": "odds_ratio",
         "log": "risk_ratio",

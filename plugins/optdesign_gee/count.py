@@ -1,8 +1,9 @@
 """The `count` outcome."""
 
+from dataclasses import replace
 from typing import ClassVar, Literal
 
-from optdesign.plugin import Arms, CorrelationKind, Value, option, parameter
+from optdesign.plugin import Arms, CorrelationKind, Distribution, Value, option, parameter
 from optdesign_gee.generalised import Generalised
 
 
@@ -10,6 +11,7 @@ class Count(Generalised):
     """A count of events for each person, with a variance proportional to its mean."""
 
     kind = "count"
+    family = "count"
     scales: ClassVar[dict[str, str]] = {"log": "rate_ratio", "identity": "rate_difference"}
 
     link: Literal["identity", "log"] | None = option(
@@ -25,6 +27,9 @@ class Count(Generalised):
 
     def variance(self, mean: Value) -> Value:
         return self.dispersion * mean
+
+    def distribution(self, correlation: CorrelationKind, arms: Arms) -> Distribution:
+        return replace(super().distribution(correlation, arms), dispersion=self.dispersion)
 
     def describe(self, correlation: CorrelationKind, arms: Arms) -> str:
         return f"{super().describe(correlation, arms)} The variance is {self.dispersion:g} times the mean."

@@ -11,6 +11,7 @@ from optdesign.plugin import (
     Condition,
     CorrelationKind,
     Covariance,
+    Distribution,
     OutcomeKind,
     Pair,
     Setting,
@@ -34,6 +35,8 @@ class Generalised(OutcomeKind):
     )
     #: For each link, the key that gives the effect on its natural scale. The first link is the default.
     scales: ClassVar[dict[str, str]] = {}
+    #: How `simulate` draws it.
+    family: ClassVar[Literal["normal", "binary", "count"]]
     #: The largest mean that the outcome can have.
     ceiling: ClassVar[float] = np.inf
 
@@ -153,6 +156,11 @@ class Generalised(OutcomeKind):
         scale = self._given_scale or self.link_name
         effects = self._given_effects() if self._given_scale else self.effects(correlation, arms)
         return self.scales[scale].replace("_", " "), effects if scale == "identity" else [exp(each) for each in effects]
+
+    def distribution(self, correlation: CorrelationKind, arms: Arms) -> Distribution:
+        link: Any = self.link_name
+        control = self.baseline if self.means is None else self.means[0]
+        return Distribution(self.family, link, control, conditional=self.model == "conditional")
 
     def _given_effects(self) -> list[Value]:
         """The effects as given, with ratios as logarithms."""
