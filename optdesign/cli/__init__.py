@@ -1,37 +1,37 @@
-"""The `optdesign` command."""
+"""The `optdesign` command. A command's module is imported only when that command runs."""
 
 import sys
 from collections.abc import Sequence
 
+from optdesign.cli.streams import guarded_streams, print_message, silence_output
 from optdesign.errors import OptdesignError
-from optdesign.version import __version__
 
-_COMMANDS = {
-    "power": "design:power",
-    "simulate": "simulation:simulate",
-    "fit": "simulation:fit",
-    "solve": "questions:solve",
-    "sweep": "questions:sweep",
-    "compare": "questions:compare",
-    "information": "questions:information",
-    "drop-cells": "questions:drop_cells",
-    "randomisations": "questions:randomisations",
-    "verify": "symbolic:verify",
-    "derive": "symbolic:derive",
-    "new-plugin": "kit:new_plugin",
-    "app": "serve:app",
-}
+REFUSED = 2
+#: What a shell reports for a process that Ctrl-C or a closed pipe ends.
+INTERRUPTED = 130
+PIPE_CLOSED = 141
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit status."""
-    from cyclopts import App
+    with guarded_streams():
+        try:
+            from optdesign.cli.commands import run
 
-    app = App(name="optdesign", version=__version__, result_action="return_value")
-    for name, home in _COMMANDS.items():
-        app.command(f"optdesign.cli.{home}", name=name)
-    try:
-        return app(arguments) or 0
-    except OptdesignError as error:
-        print(error, file=sys.stderr)
-        return 2
+            status = run(list(sys.argv[1:] if arguments is None else arguments))
+            sys.stdout.flush()
+            return status
+        except OptdesignError as error:
+            print_message(f"Error: {error}")
+        except KeyboardInterrupt:
+            print_message("Interrupted.")
+            return INTERRUPTED
+        except BrokenPipeError:
+            silence_output()
+            return PIPE_CLOSED
+        except OSError as error:
+            silence_output()
+            print_message(f"Error: {error}")
+        except MemoryError:
+            print_message("Error: there is not enough memory for this study. Narrow its ranges, or use fewer workers.")
+        return REFUSED

@@ -1,6 +1,13 @@
 """The `power` and `optimise` commands."""
 
-from optdesign.cli.output import OUTPUT, Output, StudyArgument
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from optdesign.cli import INTERRUPTED
+from optdesign.cli.output import OUTPUT, POOL, Output, Pool, StudyArgument, print_message, progress_bar
+from optdesign.errors import OptdesignError
 from optdesign.results.result import Result
 
 
@@ -13,3 +20,44 @@ def power(study: StudyArgument, /, *, output: Output = OUTPUT) -> None:
 
     output.check(Result)
     output.show(run(study))
+
+
+def optimise(study: StudyArgument, /, *, output: Output = OUTPUT, pool: Pool = POOL) -> int:
+    """Find the best design within the study's ranges.
+
+    Ctrl-C stops the search and shows the best design so far. A second Ctrl-C quits.
+    """
+    from optdesign.answers.optimise import optimise as run
+
+    output.check(Result)
+    with pool.connect() as executor, _cancel_on_interrupt() as cancel, progress_bar() as progress:
+        try:
+            result = run(study, executor=executor, workers=pool.workers, progress=progress, cancel=cancel)
+        except OptdesignError:
+            if cancel.is_set():
+                raise KeyboardInterrupt from None
+            raise
+    output.show(result)
+    if cancel.is_set():
+        print_message("Interrupted: this is the best design found so far.")
+    return INTERRUPTED if cancel.is_set() else 0
+
+
+@contextmanager
+def _cancel_on_interrupt() -> Iterator[threading.Event]:
+    """Yield an event that the first Ctrl-C sets. The next one interrupts as usual."""
+    cancel = threading.Event()
+    usual = signal.getsignal(signal.SIGINT)
+    if threading.current_thread() is not threading.main_thread() or usual is not signal.default_int_handler:
+        yield cancel
+        return
+
+    def stop(*_: object) -> None:
+        signal.signal(signal.SIGINT, usual)
+        cancel.set()
+
+    signal.signal(signal.SIGINT, stop)
+    try:
+        yield cancel
+    finally:
+        signal.signal(signal.SIGINT, usual)

@@ -13,7 +13,7 @@ from optdesign.report.kinds import PLOT_FORMATS, plot_kind
 from optdesign.results.result import Result
 from optdesign.results.table import Table
 
-_SAVE_FORMATS = (".json", ".csv", ".xlsx")
+_SAVE_FORMATS = (".json", ".toml", ".csv", ".tsv", ".xlsx")
 _REPORT_FORMATS = (".html", ".htm")
 
 
@@ -54,7 +54,8 @@ class Destinations:
         files = [("--save", path, _SAVE_FORMATS) for path in self.save]
         for kind, path in self._plots():
             if kind is not None and answer is Result:
-                plot_kind(kind, "--plot")
+                for each in kind.split(","):
+                    plot_kind(each, "--plot")
             files.append(("--plot", path, PLOT_FORMATS))
         if self.report is not None:
             files.append(("--report", self.report, _REPORT_FORMATS))

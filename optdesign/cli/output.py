@@ -43,9 +43,18 @@ _WORKERS = Group("Workers", sort_key=2)
 
 StudyArgument = Annotated[str, Parameter(help="A TOML or JSON study file, or example:NAME.")]
 JsonFlag = Annotated[
-    bool, Parameter(name="--json", negative="", group=_OUTPUT, help="Print the answer as JSON, and nothing else.")
+    bool,
+    Parameter(
+        name="--json",
+        negative="",
+        show_default=False,
+        group=_OUTPUT,
+        help="Print the answer as JSON, and nothing else.",
+    ),
 ]
-ForceFlag = Annotated[bool, Parameter(name="--force", negative="", group=_OUTPUT, help="Replace files that exist.")]
+ForceFlag = Annotated[
+    bool, Parameter(name="--force", negative="", show_default=False, group=_OUTPUT, help="Replace files that exist.")
+]
 
 
 @Parameter(name="*")
@@ -59,7 +68,8 @@ class Output:
         Parameter(
             negative="",
             group=_OUTPUT,
-            help="Write the whole answer (.json), or its design or table (.csv, .xlsx). May be repeated.",
+            show_default=False,
+            help="Write the whole answer (.json), its design or table (.csv, .xlsx) or its study (.toml). Repeatable.",
         ),
     ] = ()
     plot: Annotated[
@@ -67,7 +77,8 @@ class Output:
         Parameter(
             negative="",
             group=_OUTPUT,
-            help="Draw a plot (.png, .svg, .pdf). KIND=FILE chooses which, such as front=front.svg. May be repeated.",
+            show_default=False,
+            help="Draw a plot (.png, .svg, .pdf). KIND=FILE chooses which, such as front=front.svg. Repeatable.",
         ),
     ] = ()
     report: Annotated[

@@ -1,12 +1,16 @@
 """Standard output, standard error and the progress bar."""
 
+import codecs
+import io
 import json
+import os
 import sys
+import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any
 
-from optdesign.report.characters import printable
+from optdesign.report.characters import in_ascii, printable
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -15,6 +19,35 @@ if TYPE_CHECKING:
 
 _WIDEST = 110
 _NARROWEST = 20
+
+
+@contextmanager
+def guarded_streams() -> Iterator[None]:
+    """Let the streams carry any text whatever their encoding, and show each warning as one line."""
+    codecs.register_error("optdesign", _respell)
+    for name in ("stdout", "stderr"):
+        stream = getattr(sys, name)
+        if stream is None:
+            setattr(sys, name, io.StringIO())
+        elif isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="optdesign")
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: print_message(f"Warning: {printable(message)}")
+        yield
+
+
+def _respell(error: UnicodeError) -> tuple[str, int]:
+    if not isinstance(error, UnicodeEncodeError):
+        raise error
+    return in_ascii(error.object[error.start : error.end]), error.end
+
+
+def silence_output() -> None:
+    """Give up on standard output if it fails, so that Python's last flush does not fail on it again."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def standard_output() -> "Console":
@@ -38,7 +71,8 @@ def print_json(data: Any) -> None:
 
 def print_message(text: str) -> None:
     """Print a line on standard error."""
-    print(printable(text, keep_lines=True), file=sys.stderr, flush=True)
+    with suppress(OSError):
+        print(printable(text, keep_lines=True), file=sys.stderr, flush=True)
 
 
 @contextmanager

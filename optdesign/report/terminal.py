@@ -1,11 +1,148 @@
-"""An answer as terminal text."""
+"""Draw an answer's parts as terminal text. Nothing is read as markup, and no number is ever cut short."""
 
+from collections.abc import Iterable, Iterator
+
+from rich.cells import cell_len
 from rich.console import Console
+from rich.text import Text
 
+from optdesign.report.blocks import Block, Facts, Items, Listing, Part, Sentence, Tile, Tiles
+from optdesign.report.characters import printable
 from optdesign.results.result import Result
 from optdesign.results.table import Table
+
+_INDENT = 2
+_TONES = {"lead": "bold", "aside": "dim", "": ""}
 
 
 def print_answer(answer: Result | Table, console: Console) -> None:
     """Print a result or a table for a person."""
-    console.print(answer.to_dict())
+    from optdesign.report.outline import outline
+
+    if answer.title:
+        console.print(Text(printable(answer.title), "underline"), end="\n\n")
+    print_parts(outline(answer), console)
+
+
+def print_parts(parts: Iterable[Part], console: Console) -> None:
+    """Print parts, with the blocks of each indented under its title."""
+    lines: list[Text] = []
+    for part in parts:
+        indent = _INDENT if part.title else 0
+        lines += _wrapped(part.title, console, console.width, "bold cyan") if part.title else []
+        for block in part.blocks:
+            lines += [Text(" " * indent) + line for line in _lines(block, console, console.width - indent)]
+            lines.append(Text())
+    for line in lines:
+        if not line.spans or line.spans[-1].end < len(line):
+            line.rstrip()
+    console.print(Text("\n").join(lines[:-1]), soft_wrap=True)
+
+
+def _lines(block: Block, console: Console, width: int) -> Iterable[Text]:
+    match block:
+        case Sentence(text, tone):
+            return _wrapped(text, console, width, _TONES[tone])
+        case Items(texts):
+            return [line for text in texts for line in _hanging(Text("- "), text, console, width)]
+        case Facts(pairs):
+            return _facts(pairs, console, width)
+        case Listing():
+            return _listing(block, console, width)
+        case Tiles():
+            return _tiles(block, console, width)
+
+
+def _wrapped(text: str, console: Console, width: int, style: str = "") -> list[Text]:
+    lines = Text(printable(text)).wrap(console, width, overflow="fold")
+    return [Text.assemble((line.plain.rstrip(), style)) for line in lines]
+
+
+def _hanging(first: Text, text: str, console: Console, width: int) -> list[Text]:
+    lines = _wrapped(text, console, width - first.cell_len)
+    return [(Text(" " * first.cell_len) if index else first) + line for index, line in enumerate(lines)]
+
+
+def _facts(pairs: list[tuple[str, str]], console: Console, width: int) -> Iterator[Text]:
+    widest = max((cell_len(printable(label)) for label, _ in pairs), default=0) + 2
+    longest = max((cell_len(value) for _, value in pairs), default=0)
+    for label, value in pairs:
+        if width - widest >= min(longest, 28):
+            yield from _hanging(Text.assemble((_padded(label, widest, left=True), "dim")), value, console, width)
+        else:
+            yield from _wrapped(label, console, width, "dim")
+            yield from _hanging(Text("  "), value, console, width)
+
+
+def _listing(listing: Listing, console: Console, width: int) -> Iterator[Text]:
+    """Yield a table. Headings wrap if that makes it fit; if not, each line becomes a list of facts."""
+    cells = [[printable(cell) for cell in line] for line in listing.lines]
+    needed = [max((cell_len(line[at]) for line in cells), default=1) for at in range(len(listing.header))]
+    for pieces in (lambda name: [name], str.split):
+        widths = [
+            max([least, *map(cell_len, pieces(printable(name)))])
+            for least, name in zip(needed, listing.header, strict=True)
+        ]
+        if sum(widths) + 2 * len(widths) - 2 <= width:
+            break
+    else:
+        for index, line in enumerate(cells):
+            yield from [Text()] if index else []
+            yield from _facts([pair for pair in zip(listing.header, line, strict=True) if pair[1]], console, width)
+        return
+
+    def row(texts: Iterable[str], style: str) -> Text:
+        padded = (_padded(text, widths[at], left=at in listing.words) for at, text in enumerate(texts))
+        return Text.assemble(("  ".join(padded).rstrip(), style))
+
+    headings = [_wrapped(name, console, room) for name, room in zip(listing.header, widths, strict=True)]
+    for above in range(max(map(len, headings)), 0, -1):
+        yield row((lines[-above].plain if above <= len(lines) else "" for lines in headings), "dim")
+    for index, line in enumerate(cells):
+        yield row(line, "bold" if index == listing.marked else "")
+
+
+def _tiles(grid: Tiles, console: Console, width: int) -> Iterator[Text]:
+    """Yield a grid, in several bands of periods if it is wider than the terminal."""
+    drawn = [(labels, tiles) for labels, tiles in grid.lines if tiles]
+    names = grid.margins if width >= 48 else [name[:3] + "." if len(name) > 4 else name for name in grid.margins]
+    margins = [max(len(name), *(len(labels[at]) for labels, _ in drawn)) for at, name in enumerate(names)]
+    room = width - sum(margins) - 2 * len(margins)
+    text = max(*map(len, grid.columns), *(len(tile.text) for _, tiles in drawn for tile in tiles))
+    each = text + 2 if (text + 2) * len(grid.columns) <= room else text + 1
+    band = max(1, room // each)
+
+    def line(labels: list[str], tiles: list[Tile], style: str = "") -> Text:
+        left, *right = (label.rjust(margin) for label, margin in zip(labels, margins, strict=True))
+        middle = [(f" {tile.text.rjust(text)}".ljust(each), _style(tile)) for tile in tiles]
+        return Text.assemble((left + "  ", style), *middle, ("".join("  " + label for label in right), style))
+
+    for start in range(0, len(grid.columns), band):
+        yield from [Text()] if start else []
+        yield from (
+            Text(" " * (margins[0] + 3)) + part
+            for part in _wrapped(grid.heading, console, width - margins[0] - 3, "dim")
+        )
+        yield line(names, [Tile(name) for name in grid.columns[start : start + band]], "dim")
+        for labels, tiles in grid.lines:
+            yield from (
+                [line(labels, tiles[start : start + band])] if tiles else _wrapped(labels[0], console, width, "dim")
+            )
+    keys = Text()
+    for index, (tile, name) in enumerate(grid.legend):
+        key = Text.assemble((f" {tile.text} ", _style(tile)), f" {name}  ")
+        if not index or keys.cell_len + key.cell_len > width:
+            yield keys
+            keys = Text()
+        keys += key
+    yield from [keys] if grid.legend else []
+
+
+def _style(tile: Tile) -> str:
+    return f"{tile.ink} on {tile.fill}" if tile.fill else "dim"
+
+
+def _padded(text: str, width: int, *, left: bool) -> str:
+    text = printable(text)
+    space = " " * (width - cell_len(text))
+    return text + space if left else space + text

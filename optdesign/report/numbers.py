@@ -1,0 +1,82 @@
+"""Write numbers for a reader. Rounding never makes a design look as if it reached a figure that it misses."""
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+
+def number(value: float, digits: int = 4) -> str:
+    """Return a number to some significant digits. Whole numbers, and the whole part of any, are kept in full."""
+    if not math.isfinite(value) or (value and not 1e-4 <= abs(value) < 1e15):
+        mantissa, _, exponent = f"{value:.{digits}g}".partition("e")
+        return f"{mantissa}e{int(exponent)}" if exponent else mantissa
+    if value == int(value) or abs(value) >= 10**digits - 0.5:
+        return f"{round(value):,}"
+    return f"{value:,.{digits}g}"
+
+
+def amount(value: float) -> str:
+    """Return a cost: whole, or to two decimals."""
+    return number(value) if abs(value) < 1 or round(value, 2) == round(value) else f"{value:,.2f}"
+
+
+def percent(share: float) -> str:
+    """Return a share as a percentage, with more decimals where 79.97% would otherwise read as 80.0%."""
+    value = round(100 * share, 7)
+    if 99.9 < value <= 100 and share < 1 - 1e-9:
+        return ">99.9%"
+    if 0 < abs(value) < 0.1:
+        return f"{value:.2g}%"
+    decimals = 1
+    while value < round(value, decimals) == round(value):
+        decimals += 1
+    return f"{value:.{decimals}f}%"
+
+
+def power_percent(power: float) -> str:
+    """Return a power as a percentage. No trial is certain, so it is never 100%."""
+    return percent(min(power, 0.9999))
+
+
+def percent_above(share: float) -> str:
+    """Return an upper bound as a percentage, rounded up to two digits so that it is still a bound."""
+    if share <= 0:
+        return "0%"
+    step = 10.0 ** (math.floor(math.log10(100 * share)) - 1)
+    return f"{number(math.ceil(100 * share / step - 1e-9) * step, 2)}%"
+
+
+def level(share: float) -> str:
+    """Return a share that the user chose, such as a significance level, as it was given."""
+    return f"{100 * share:.10g}%"
+
+
+def counted(count: float, noun: str, plural: str = "") -> str:
+    """Return a count with its noun."""
+    return f"{number(count)} {noun if count == 1 else plural or noun + 's'}"
+
+
+def joined(items: Iterable[str], word: str = "and") -> str:
+    """Return `a, b and c`."""
+    *most, last = [*items] or [""]
+    return f"{', '.join(most)} {word} {last}" if most else last
+
+
+def value_text(value: Any, digits: int = 4) -> str:
+    """Return any value of a study or a table: a number, a range, a list or a word."""
+    if value is None:
+        return "–"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, int | float):
+        return number(value, digits)
+    if isinstance(value, Mapping):
+        if {"min", "max"} <= set(value):
+            return f"{value_text(value['min'], digits)} to {value_text(value['max'], digits)}"
+        if "values" in value:
+            return joined((value_text(item, digits) for item in value["values"]), "or")
+        return ", ".join(f"{key} = {value_text(item, digits)}" for key, item in value.items())
+    if isinstance(value, list | tuple):
+        shown = [value_text(item, digits) for item in value[:12]]
+        return f"[{', '.join(shown)}{', …' if len(value) > 12 else ''}]"
+    return str(value)

@@ -1,0 +1,92 @@
+"""Plots that ask a further question of a result: power curves, the efficiency profile and information content."""
+
+from matplotlib.axes import Axes
+
+from optdesign.report.colours import MUTED
+from optdesign.report.labels import key_label, setting
+from optdesign.report.numbers import level, number, percent
+from optdesign.report.plots.style import Drawing, add_legend, literal, mark_chosen, name_axes, scale, series
+from optdesign.report.plots.tables import table_drawing
+from optdesign.results.result import Result
+from optdesign.results.table import Table
+
+
+def power_drawing(result: Result, over: str) -> Drawing:
+    """Return the plot of power against the effect, the size or the clusters."""
+    from optdesign.questions.curve import power_curve
+
+    table = power_curve(result, over)  # type: ignore[arg-type]
+    x, overall, *each = zip(*table.lines, strict=True)
+    target = setting(result.study, "search", "power")
+    summary = {"individual": "The least", "combined": "At least one", "all": "All effects"}
+
+    def draw(ax: Axes) -> None:
+        name = summary[setting(result.study, "analysis", "power")] if each else None
+        ax.plot(x, overall, **{**series(0, len(x)), "linewidth": 2}, label=name)
+        for index, powers in enumerate(each):
+            look = {**series(index + 1, len(x)), "linewidth": 1.2, "marker": ""}
+            ax.plot(x, powers, **look, label=literal(result.effect_names[index]))
+        if target is not None:
+            ax.axhline(target, color=MUTED, linewidth=0.8, label=f"Wanted, {level(target)}")
+        mark_chosen(ax, table.details["current"], result.power, "As assumed" if over == "effect" else "This design")
+        label = key_label(result.study, table.columns[0])
+        if over == "size" and isinstance(result.design.size, list):
+            label = "People in the largest cell (others in proportion)"
+        elif over == "effect" and each:
+            label += " (others in proportion)"
+        name_axes(ax, label, "Power" if result.robust is None else "Power, at this design's worst case")
+        ax.set_ylim(0, 1.02)
+        scale(ax, ax.xaxis, x)
+        scale(ax, ax.yaxis, overall, share=True)
+        add_legend(ax, beside=len(each) > 4)
+
+    return Drawing(draw)
+
+
+def efficiency_drawing(result: Result) -> Drawing:
+    """Return the plot of efficiency across each uncertain range. Without an efficiency, it shows power."""
+    from optdesign.answers.profile import efficiency_profile
+
+    table = efficiency_profile(result)
+    known = any(line[table.columns.index("efficiency")] is not None for line in table.lines)
+    column = "efficiency" if known else "power"
+    curves = _profiles(table, column)
+    worst = result.efficiency if known and result.robust and result.robust.rule != "average" else None
+
+    def draw(ax: Axes) -> None:
+        for index, (name, (x, y)) in enumerate(curves.items()):
+            if len(curves) == 1:
+                ax.plot(x, y, **series(0, len(x)))
+            else:
+                places = [(value - x[0]) / ((x[-1] - x[0]) or 1) for value in x]
+                label = f"{name}, {number(x[0])} to {number(x[-1])}"
+                ax.plot(places, y, **series(index, len(x)), label=literal(label))
+        if worst is not None:
+            ax.axhline(worst, color=MUTED, linewidth=0.8, zorder=1, label=f"Worst case, {percent(worst)}")
+        name, (x, y) = next(iter(curves.items()))
+        if len(curves) == 1:
+            scale(ax, ax.xaxis, x)
+        else:
+            ax.set_xticks([0, 0.5, 1], ["lowest", "middle", "highest"])
+        across = key_label(result.study, name) if len(curves) == 1 else "Each parameter across its range"
+        name_axes(ax, across, column.capitalize())
+        scale(ax, ax.yaxis, y, share=True)
+        add_legend(ax, beside=len(curves) > 3)
+
+    return Drawing(draw, width=7.0 if len(curves) > 3 else 5.0)
+
+
+def information_drawing(result: Result) -> Drawing:
+    """Return the plot of each cell's information content."""
+    from optdesign.questions.information import information_content
+
+    return table_drawing(information_content(result), None)
+
+
+def _profiles(table: Table, column: str) -> dict[str, tuple[list[float], list[float]]]:
+    curves: dict[str, tuple[list[float], list[float]]] = {}
+    for line in (dict(zip(table.columns, line, strict=True)) for line in table.lines):
+        x, y = curves.setdefault(line["parameter"], ([], []))
+        x.append(line["value"])
+        y.append(float("nan") if line[column] is None else line[column])
+    return curves

@@ -1,0 +1,173 @@
+"""What a search, the robust layer and the planned design add to the view of a result."""
+
+from itertools import groupby
+
+from optdesign.report.blocks import Block, Facts, Listing, Part, Sentence
+from optdesign.report.labels import capitalised
+from optdesign.report.numbers import amount, counted, joined, number, percent, power_percent, value_text
+from optdesign.report.words import criterion_words, goal_words, is_priced, point_words, size_words, status_words
+from optdesign.results.design import DesignSummary
+from optdesign.results.result import Result
+from optdesign.results.search import Candidate, ContinuousOptimum, PlannedSummary, RobustSummary, SearchSummary
+
+_MOST_ON_FRONT = 8
+_MOST_BEST = 20
+
+
+def search_parts(result: Result) -> list[Part]:
+    """Return a part for each of these that the result has."""
+    parts = []
+    if search := result.search:
+        parts.append(Part("Search", _search(result, search)))
+        if len(search.front) > 1:
+            parts.append(Part("Cost against precision", _front(result, search)))
+        if len(search.best) > 1:
+            parts.append(Part("The best designs, in order", _best(result, search)))
+    if result.continuous:
+        parts.append(Part("Without rounding", _continuous(result, result.continuous)))
+    if result.robust:
+        parts.append(Part("Uncertainty", _robust(result, result.robust)))
+    if result.planned:
+        parts.append(Part("Against the planned design", _planned(result, result.planned)))
+    return parts
+
+
+def planned_words(result: Result, planned: PlannedSummary) -> str:
+    """Return how the result's design differs from the planned one."""
+    change = result.cost - planned.cost
+    less, more = ("costs {} less", "costs {} more") if is_priced(result) else ("needs {} fewer", "needs {} more")
+    cost = (less if change < 0 else more).format(amount(abs(change))) + ("" if is_priced(result) else " observations")
+    cost = f"{cost} ({percent(abs(change) / planned.cost)})" if change and planned.cost else "costs the same"
+    points = round(100 * planned.power_gained, 1)
+    power = f"{abs(points):g} percentage points {'more' if points > 0 else 'less'}" if points else "about the same"
+    text = f"Compared with the planned design, this one {cost} and has {power} power."
+    if planned.budget_saved is not None and planned.budget_saved >= 0.0005:
+        text += (
+            f" An efficient design would match the planned one's precision for {percent(planned.budget_saved)} less."
+        )
+    return text
+
+
+def _search(result: Result, search: SearchSummary) -> list[Block]:
+    designs = number(search.designs) if search.designs < 1e15 else f"about {_huge(search.designs)}"
+    facts = [
+        ("Goal", capitalised(goal_words(result, search))),
+        ("Method", f"{search.method}, with seed {search.seed}"),
+        ("Designs", f"{designs} in the space; {counted(search.evaluations, 'evaluation')}"),
+    ]
+    return [
+        Sentence(status_words(search), "lead"),
+        Facts(facts + ([] if search.proven else [("Stopped", search.stopped)])),
+    ]
+
+
+def _huge(count: float) -> str:
+    digits = str(int(count)) if count != float("inf") else ""
+    return f"{digits[0]}.{digits[1]}e{len(digits) - 1}" if digits else "1e308 or more"
+
+
+def _front(result: Result, search: SearchSummary) -> list[Block]:
+    front = search.front
+    shown = front
+    if len(front) > _MOST_ON_FRONT:
+        pool = [each for each in front if each.weights is not None]
+        pool = pool if len(pool) >= _MOST_ON_FRONT else front
+        spread = [pool[round(step * (len(pool) - 1) / (_MOST_ON_FRONT - 2))] for step in range(_MOST_ON_FRONT - 1)]
+        shown = [each for each in front if each.design == result.design or any(each is other for other in spread)]
+    which = f"These {len(front)}" if shown is front else f"These are {len(shown)} of the {number(len(front))}"
+    scope = "no other" if search.front_complete else "nothing else that the search met"
+    text = (
+        f"{which} designs {'are those ' * (shown is front)}that {scope} beats on both cost and the "
+        f"{criterion_words(result)}."
+    )
+    return [Sentence(text), _candidates(result, search, shown, ranked=False)]
+
+
+def _best(result: Result, search: SearchSummary) -> list[Block]:
+    blocks: list[Block] = [_candidates(result, search, search.best[:_MOST_BEST], ranked=True)]
+    if len(search.best) > _MOST_BEST:
+        blocks.append(Sentence(f"The saved result lists all {number(len(search.best))}.", "aside"))
+    return blocks
+
+
+def _candidates(result: Result, search: SearchSummary, designs: list[Candidate], *, ranked: bool) -> Listing:
+    marked = next((index for index, each in enumerate(designs) if each.design == result.design), None)
+    criterion = "Variance" if criterion_words(result).startswith("variance") else search.criterion
+    columns = {
+        "": ["*" if index == marked else "" for index in range(len(designs))],
+        "Cost": [amount(each.cost) for each in designs],
+        criterion: [number(each.criterion, 6 if ranked else 4) for each in designs],
+        "Power": [power_percent(each.power) for each in designs],
+        "Clusters": [number(each.design.total_clusters) for each in designs],
+        "Periods": [str(each.design.periods) for each in designs],
+        "Size": [size_words(each.design.size) for each in designs],
+    }
+    if set(columns["Periods"]) == {"1"}:
+        del columns["Periods"]
+    if ranked and any(each.objective not in (None, each.cost, each.criterion) for each in designs):
+        columns["Objective"] = [value_text(each.objective, 6) for each in designs]
+    words = [0]
+    if not ranked and any(each.weights for each in designs):
+        words.append(len(columns))
+        columns["Best at weights"] = [" to ".join(number(end, 3) for end in each.weights or ()) for each in designs]
+    layouts = [layout_words(each.design) for each in designs]
+    if ranked and len(set(layouts)) > 1 and max(map(len, layouts)) <= 70:
+        words.append(len(columns))
+        columns["Sequences"] = layouts
+    return Listing(list(columns), [list(line) for line in zip(*columns.values(), strict=True)], tuple(words), marked)
+
+
+def layout_words(design: DesignSummary) -> str:
+    """Return a design's rows with their clusters, such as `011 ×2, 001`."""
+    pairs = zip(design.rows, design.clusters, strict=True)
+    counts = [(row, sum(count for _, count in run)) for row, run in groupby(pairs, key=lambda pair: pair[0])]
+    return " ".join(value_text(row) + (f"×{count}" if count > 1 else "") for row, count in counts if count)
+
+
+def _continuous(result: Result, best: ContinuousOptimum) -> list[Block]:
+    design = result.design
+    lines = [["Clusters", number(design.total_clusters), number(best.total_clusters)]]
+    lines.append(["Size", size_words(design.size), size_words(best.size)])
+    lines.append(["Cost", amount(result.cost), amount(best.cost)])
+    if best.power is not None:
+        lines.append(["Power", power_percent(result.power), power_percent(best.power)])
+    shares: dict[str, list[float]] = {}
+    whole = [count / sum(design.clusters) for count in design.clusters]
+    for side, (rows, parts) in enumerate(((design.rows, whole), (best.rows, best.allocation))):
+        for row, part in zip(rows, parts, strict=True):
+            shares.setdefault(value_text(row), [0.0, 0.0])[side] += part
+    used = {row: pair for row, pair in shares.items() if max(pair) >= 0.0005}
+    if len(used) <= 12 and any(abs(ours - ideal) >= 0.0005 for ours, ideal in used.values()):
+        lines += [[f"Share on {row}", *(f"{share:.1%}" for share in pair)] for row, pair in used.items()]
+    return [Listing(["", "Whole numbers", "Continuous optimum"], lines, words=(0,))]
+
+
+def _robust(result: Result, robust: RobustSummary) -> list[Block]:
+    facts = [("Ranges", joined(f"{key} {value_text(span)}" for key, span in robust.ranges.items()))]
+    if result.worst_case and result.efficiency is not None and robust.rule != "average":
+        facts.append(("Least efficiency", f"{percent(result.efficiency)}, at {point_words(result.worst_case)}"))
+    facts.append(("Least power", f"{power_percent(robust.least_power)}, at {point_words(robust.stated_at)}"))
+    if robust.average_power is not None:
+        facts.append(("Average power", power_percent(robust.average_power)))
+    return [Facts(facts), Sentence(worst_case_words(robust))]
+
+
+def worst_case_words(robust: RobustSummary) -> str:
+    """Say how the worst case is known."""
+    return "The worst case is proved." if robust.proved else "The worst case was found numerically, and is not proved."
+
+
+def _planned(result: Result, planned: PlannedSummary) -> list[Block]:
+    both: tuple[Result, PlannedSummary] = (result, planned)
+    lines = [
+        ["Clusters", *(number(each.design.total_clusters) for each in both)],
+        ["Periods", *(number(each.design.periods) for each in both)],
+        ["Size", *(size_words(each.design.size) for each in both)],
+        ["Observations", *(number(each.observations) for each in both)],
+        *([["Cost", *(amount(each.cost) for each in both)]] if is_priced(result) else []),
+        ["Power", *(power_percent(each.power) for each in both)],
+        ["Standard error", *(", ".join(map(number, each.se)) for each in both)],
+    ]
+    if planned.efficiency is not None:
+        lines.append(["Efficiency", *("–" if each.efficiency is None else percent(each.efficiency) for each in both)])
+    return [Sentence(planned_words(result, planned)), Listing(["", "This design", "Planned"], lines, words=(0,))]

@@ -1,0 +1,151 @@
+"""The answer in words. Every view takes its sentences from here."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from optdesign.report.labels import setting
+from optdesign.report.numbers import (
+    amount,
+    counted,
+    joined,
+    level,
+    number,
+    percent,
+    percent_above,
+    power_percent,
+    value_text,
+)
+from optdesign.results.design import DesignSummary
+from optdesign.results.result import Result
+from optdesign.results.search import SearchSummary
+
+_CRITERIA = {
+    "D": "determinant of the covariance",
+    "A": "mean variance",
+    "E": "largest variance",
+    "eigenvalue": "largest eigenvalue of the covariance",
+}
+
+
+def answer(result: Result) -> str:
+    """Return the answer in two or three sentences."""
+    design = f"{design_words(result.design)} ({totals_words(result)})"
+    if result.simulation is not None:
+        simulated = result.simulation
+        return (
+            f"In {number(simulated.replicates)} simulated trials the power was {percent(simulated.power)}, where "
+            f"the formula gives {power_percent(simulated.predicted_power)}, and the type I error was "
+            f"{percent(simulated.type_one_error)}. The design has {design}."
+        )
+    efficiency = ""
+    if result.robust is not None and result.efficiency is not None:
+        case = "On average" if result.robust.rule == "average" else "In the worst case"
+        efficiency = f" {case} it is {percent(result.efficiency)} efficient."
+    if result.search is None:
+        return f"This design has {power_words(result)}. It has {design}.{efficiency}"
+    best = "cheapest" if result.search.goal == "cost" else "best"
+    found = "" if result.search.proven else " found"
+    return f"The {best} design{found} has {design}. It has {power_words(result)}.{efficiency}"
+
+
+def design_words(design: DesignSummary) -> str:
+    """Return a design's clusters, periods and sizes."""
+    clusters = counted(design.total_clusters, "cluster")
+    sizes = size_words(design.size)
+    people = f"{sizes} {'person' if sizes == '1' else 'people'}"
+    if len(design.times) == 1:
+        return f"{clusters} of {people}"
+    if design.periods == 1:
+        return f"{clusters}, with {people} in each arm of a cluster"
+    observed = "observed " if has_gaps(design) else ""
+    return f"{clusters} over {design.periods} periods, with {people} in each {observed}cluster-period"
+
+
+def has_gaps(design: DesignSummary) -> bool:
+    """Say whether nobody is measured in some cell."""
+    return any("." in row for row in design.rows) or 0 in _flat(design.size)
+
+
+def size_words(size: Any) -> str:
+    """Return one size, or the span of several."""
+    sizes = [each for each in _flat(size) if each > 0] or [0]
+    return number(sizes[0]) if min(sizes) == max(sizes) else f"{number(min(sizes))} to {number(max(sizes))}"
+
+
+def totals_words(result: Result) -> str:
+    """Return the number of observations, and the cost if that is anything else."""
+    observations = counted(result.observations, "observation")
+    return f"{observations}, at a cost of {amount(result.cost)}" if is_priced(result) else observations
+
+
+def is_priced(result: Result) -> bool:
+    """Say whether cost is anything but the number of observations."""
+    return bool(set(result.study.get("cost", {})) - {"budget"})
+
+
+def power_words(result: Result) -> str:
+    """Return the power, with what it is the power to do."""
+    power = f"{power_percent(result.power if result.robust is None else result.robust.least_power)} power"
+    count, scale = len(result.effects), result.effect_scale
+    values = joined(map(number, result.natural_effects))
+    margin = setting(result.study, "analysis", "margin")
+    which = {"individual": "each", "combined": "at least one", "all": "all"}[setting(result.study, "analysis", "power")]
+    if count > 1:
+        power += " or more" if which == "each" and len({round(each, 6) for each in result.power_each}) > 1 else ""
+        aim = "detect" if margin is None else f"show non-inferiority, with a margin of {number(margin)}, for"
+        text = f"{power} to {aim} {'both' if (which, count) == ('all', 2) else which} of {count} effects"
+        text = f"{text.replace('both of 2', 'both')} ({scale}: {values})"
+    elif margin is not None:
+        text = f"{power} to show non-inferiority with a margin of {number(margin)}, if the true {scale} is {values}"
+    else:
+        text = f"{power} to detect {'an' if scale[:1].lower() in 'aeiou' else 'a'} {scale} of {values}"
+    return text if result.robust is None else f"{text}, in the worst case"
+
+
+def criterion_words(result: Result) -> str:
+    """Return what the search's criterion measures."""
+    name = "D" if result.search is None else result.search.criterion
+    if name not in _CRITERIA:
+        return f"{name} criterion"
+    return "variance of the effect" if len(result.effects) == 1 else f"{_CRITERIA[name]} ({name})"
+
+
+def goal_words(result: Result, search: SearchSummary) -> str:
+    """Return what the search was for, to follow "the design with"."""
+    criterion, study = criterion_words(result), result.study
+    if search.goal == "admissible":
+        weight = setting(study, "search", "weight")
+        goal = f"the best balance of cost (weight {weight:g}) and the {criterion} (weight {1 - weight:.10g})"
+    else:
+        goals = {"power": "most power", "cost": "least cost", "cost-efficiency": "least product of variance and cost"}
+        goal = f"the {goals.get(search.goal, f'least {criterion}')}"
+    if result.robust is not None and search.goal != "cost":
+        goal += {
+            "efficiency": ", judged by its worst-case efficiency over the uncertain ranges (maximin)",
+            "worst-case": " in the worst case",
+            "average": " on average over the uncertain ranges",
+        }[result.robust.rule]
+    power, budget = setting(study, "search", "power"), study.get("cost", {}).get("budget")
+    limits = [] if power is None else [f"at least {level(power)} power"]
+    limits += [] if budget is None else [f"a cost of at most {amount(budget)}"]
+    return f"{goal}, among those with {joined(limits)}" if limits else goal
+
+
+def status_words(search: SearchSummary) -> str:
+    """Return whether the optimum is proven, or how far from it the design can be."""
+    if search.proven:
+        return "Proven: no better design exists within the study's limits."
+    if search.bound is None:
+        return "Not proven: a better design may exist, and there is no bound on how much better."
+    return f"Not proven: the design is at most {percent_above(search.bound)} from the best possible."
+
+
+def point_words(point: Mapping[str, Any]) -> str:
+    """Return the values of the uncertain parameters at one point."""
+    return ", ".join(f"{key} = {value_text(value)}" for key, value in point.items())
+
+
+def _flat(size: Any) -> list[float]:
+    if not isinstance(size, list):
+        return [size]
+    return [each for line in size for each in line] if size and isinstance(size[0], list) else size
