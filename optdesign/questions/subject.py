@@ -1,0 +1,99 @@
+"""The one design, at one set of parameters, that a question examines."""
+
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+from optdesign.answers.power import power
+from optdesign.core.design import Design
+from optdesign.results.result import Result
+from optdesign.results.table import Table
+from optdesign.study.design_kind import DesignKind
+from optdesign.study.evaluation import Evaluator
+from optdesign.study.loading import StudyLike, load_study
+from optdesign.study.space import Family
+from optdesign.study.study import Study
+from optdesign.study.trial import Trial
+from optdesign.study.uncertainty import Uncertainty
+
+StudyOrResult: TypeAlias = StudyLike | Result
+
+
+def open_choices(design: DesignKind) -> list[str]:
+    """Return the keys of a `[design]` table that leave a choice to the search."""
+    ranged = [key for key, _, span in design.ranges() if span.low != span.high]
+    free = [key for key, value in design.to_dict().items() if isinstance(value, str) and value == "free"]
+    return list(dict.fromkeys(ranged + free))
+
+
+def is_fixed(study: Study) -> bool:
+    """Say whether a study describes just one design."""
+    return not open_choices(study.design) and not any(family.layout.free for family in Trial(study).families)
+
+
+def best(study: Study, *, workers: int | None = None) -> Result:
+    """Return the optimum of a study. The search is imported only now, because it is slow to load."""
+    from optdesign.answers.optimise import optimise
+
+    return optimise(study, workers=workers)
+
+
+def shared_assumptions(result: Result) -> dict[str, str]:
+    """Return those assumptions of a result that still hold when its design changes."""
+    own = ("degrees of freedom", "design effect", "solved")
+    stated = {topic: text for topic, text in result.assumptions.items() if topic not in own}
+    if result.df is not None:
+        stated["test"] += " Any other design has its own degrees of freedom, by the same rule."
+    return stated
+
+
+@dataclass(frozen=True, eq=False)
+class Subject:
+    """A result's design, with a trial whose uncertain parameters are fixed where the result is stated."""
+
+    result: Result
+    trial: Trial
+    family: Family
+    design: Design
+    notes: list[str]
+
+    @classmethod
+    def of(cls, source: StudyOrResult) -> "Subject":
+        """Return the design of a result, the one design of a study, or else the study's optimum."""
+        notes = []
+        if isinstance(source, Result):
+            result, study = source, load_study(source.study)
+        elif is_fixed(study := load_study(source)):
+            result = power(study)
+        else:
+            result = best(study)
+            notes.append("The study leaves choices open, so this is about the design that `optimise` finds.")
+        if (uncertainty := Uncertainty(study)) and result.robust is not None:
+            values = {f"{each.table}.{each.key}": result.robust.stated_at[each.key] for each in uncertainty.parameters}
+            study = study.changed(values)
+            notes.append(
+                "The uncertain parameters are held where this design has its least power: "
+                + ", ".join(f"{key} = {_short(value)}" for key, value in values.items())
+                + ". Another design may have another worst case."
+            )
+        trial = Trial(study)
+        family = next((each for each in trial.families if each.settings == result.design.settings), trial.families[0])
+        return cls(result, trial, family, result.design.to_design(), notes)
+
+    def evaluator(self, design: Design) -> Evaluator:
+        """Return another design, ready to be judged in the same way."""
+        return Evaluator(self.trial, self.family, design)
+
+    def table(self, command: str, *, notes: tuple[str, ...] = (), **fields: Any) -> Table:
+        """Return a table about this design."""
+        return Table(
+            command=command,
+            title=self.result.title,
+            assumptions=shared_assumptions(self.result),
+            notes=[*self.notes, *notes, *self.result.notes],
+            study=self.result.study,
+            **fields,
+        )
+
+
+def _short(value: Any) -> str:
+    return f"[{', '.join(map(_short, value))}]" if isinstance(value, list) else f"{value:.6g}"
