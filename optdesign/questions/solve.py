@@ -1,0 +1,201 @@
+"""How many clusters, how many people, or how large an effect does a given power need?"""
+
+import math
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from optdesign import limits
+from optdesign.answers.power import power as power_of
+from optdesign.core.arrays import rational
+from optdesign.errors import NoDesignError, OptdesignError, StudyError
+from optdesign.questions.arguments import level, percent, target_power, word
+from optdesign.questions.crossing import first_index, first_step
+from optdesign.questions.draft import Draft
+from optdesign.questions.effect_line import EffectLine, effect_keys, is_ratio
+from optdesign.questions.subject import open_choices
+from optdesign.results.result import Result
+from optdesign.study.evaluation import fixed_design
+from optdesign.study.loading import StudyLike
+from optdesign.study.ranges import Range
+from optdesign.study.study import Study
+from optdesign.study.trial import Trial
+
+#: The key's path, its value, and a sentence on it.
+_Solution = tuple[str, Any, str]
+
+_NOUNS = {"clusters": "{} clusters", "size": "a size of {}"}
+
+
+def solve(study: StudyLike, unknown: str = "clusters", *, power: float | None = None) -> Result:
+    """Return the design with the fewest `clusters`, the least `size` or the smallest `effect` that has this power.
+
+    The default power is the study's `search.power`, or 0.8. The study need not give the unknown. If it gives a
+    list, the proportions are kept; if it gives a range of clusters or sizes, the answer is in it. `unknown` may
+    also name the outcome's own key for the effect, such as `odds_ratio`. The result's `study` holds the answer.
+    Raises `NoDesignError`, with the most power that can be reached, when the power is out of reach.
+    """
+    draft = Draft(study)
+    keys = effect_keys(draft.table_class("outcome"))
+    unknown = word("unknown", unknown, list(dict.fromkeys([*_NOUNS, "effect", *keys])))
+    path, value, sentence = (_solve_count if unknown in _NOUNS else _solve_effect)(draft, unknown, power)
+    solved = draft.study({path: value})
+    result = power_of(solved)
+    notes = [sentence, *result.notes]
+    if solved.cost.budget is not None and result.cost > solved.cost.budget:
+        notes.append(f"The design costs {result.cost:,.10g}, which is over the budget of {solved.cost.budget:,.10g}.")
+    return result.model_copy(update={"notes": notes})
+
+
+def _solve_count(draft: Draft, key: str, power: float | None) -> _Solution:
+    path = f"design.{key}"
+    study = draft.study({"planned": None} | ({} if draft.has("design", key) else {path: 1}))
+    target = target_power(power, study)
+    _check_fixed(study, key)
+    choices, value = (_cluster_choices if key == "clusters" else _size_choices)(study)
+    powers: dict[int, float] = {}
+    refusals = []
+
+    @cache
+    def power_at(index: int) -> float:
+        try:
+            powers[index] = power_of(study.changed({path: value(choices[index])})).power
+        except StudyError as error:
+            if error.field != "analysis.df":
+                raise
+            refusals.append(error)
+        return powers.get(index, -1)
+
+    def named(index: int) -> str:
+        return _NOUNS[key].format(_text(value(choices[index])))
+
+    index = first_index(power_at, len(choices), target)
+    if not powers:
+        raise refusals[-1]
+    if index is None:
+        top = max(powers, key=powers.__getitem__)
+        other = "the size or the effect" if key == "clusters" else "the clusters or the effect"
+        raise NoDesignError(
+            f"{level(target)} power is out of reach of `{path}`: the most is {percent(powers[top])}, with "
+            f"{named(top)}. Raise {other}, widen any limit on `{path}`, or aim for less power."
+        )
+    below = f", and with {named(index - 1)} it is {percent(powers[index - 1])}" if index - 1 in powers else ""
+    sentence = f"{level(target)} power needs {named(index)}: the power is then {percent(powers[index])}{below}."
+    return path, value(choices[index]), sentence
+
+
+def _check_fixed(study: Study, unknown: str) -> None:
+    design, given = study.design, getattr(study.design, unknown, None)
+    single = isinstance(given, Range)
+    for key in open_choices(design):
+        if key != unknown or not single:
+            raise StudyError(
+                f"design.{key}",
+                f"leaves a choice open, but solving for {unknown} needs the rest of the design fixed. Give it one "
+                'value, or run `optimise` with goal = "cost".',
+            )
+    if unknown in _NOUNS and design.size_table is not None:
+        raise StudyError(
+            "design.size",
+            f"has a line for each cluster, which fixes the {unknown}. Give the mean size and `size_cv` instead.",
+        )
+
+
+def _cluster_choices(study: Study) -> tuple[Sequence[float], Callable[[Any], Any]]:
+    design = study.design
+    if isinstance(design.clusters, tuple):
+        ratio = _lowest_terms(design.clusters)
+        return range(1, limits.CLUSTERS // max(sum(ratio), 1) + 1), lambda copies: [copies * part for part in ratio]
+    if isinstance(design.clusters, Range):
+        return Trial(study).families[0].totals.tolist(), int
+    # A range lets the design say which totals its rows and its allocation allow.
+    step = int(Trial(study.changed({"design.clusters": {"min": 1, "max": _probe(study)}})).families[0].totals[0])
+    return range(step, limits.CLUSTERS + 1, step), int
+
+
+def _probe(study: Study) -> int:
+    """Return a total of clusters that is sure to include the least one that the allocation allows."""
+    allocation = study.design.allocation
+    return min(sum(_lowest_terms(allocation)), limits.CLUSTERS) if isinstance(allocation, tuple) else 2_000
+
+
+def _size_choices(study: Study) -> tuple[Sequence[float], Callable[[Any], Any]]:
+    given = study.design.size
+    ratio = _lowest_terms(given) if isinstance(given, tuple) else None
+
+    def value(copies: Any) -> Any:
+        return copies if ratio is None else [copies * part for part in ratio]
+
+    most: float = limits.SIZE // max(ratio or [1])
+    if study.design.max_per_cluster is not None:
+        design = fixed_design(Trial(study.changed({"design.size": value(1), "design.max_per_cluster": None})))[1]
+        most = min(most, study.design.max_per_cluster / design.size[design.clusters > 0].sum(axis=1).max())
+    choices = (
+        [size for size in given.choices() if size <= most] if isinstance(given, Range) else range(1, int(most) + 1)
+    )
+    if not choices:
+        raise StudyError("design.size", "has no value within `max_per_cluster` and the limit on sizes. Lower it.")
+    return choices, value
+
+
+def _lowest_terms(parts: Sequence[Any]) -> list[int]:
+    exact = [Fraction(rational(part.low if isinstance(part, Range) else part)) for part in parts]
+    whole = [int(part * math.lcm(*(each.denominator for each in exact))) for part in exact]
+    return [part // (math.gcd(*whole) or 1) for part in whole]
+
+
+def _solve_effect(draft: Draft, unknown: str, power: float | None) -> _Solution:
+    study = _with_some_effect(draft, unknown)
+    target = target_power(power, study)
+    _check_fixed(study, "effect")
+    line = EffectLine.of(study, unknown if study.outcome.given(unknown) else None)
+    path, powers, refusals = f"outcome.{line.key}", {}, []
+
+    @cache
+    def power_at(step: float) -> float:
+        try:
+            powers[step] = power_of(study.changed({path: line.value(step)})).power
+        except OptdesignError as error:
+            refusals.append(error)
+        return powers.get(step, -1)
+
+    step = first_step(power_at, target)
+    if not powers:
+        raise refusals[0]
+    if step is None:
+        top = max(powers, key=powers.__getitem__)
+        raise NoDesignError(
+            f"{level(target)} power is out of reach of `{path}` in this direction: the most is {percent(powers[top])}, "
+            f"at {_text(line.value(top))}. Raise the clusters or the size, or aim for less power."
+        )
+    if min(powers.values()) >= target:
+        raise StudyError("power", f"is {target}, which the test has with no effect at all. Give a higher power.")
+    several = " The effects keep their proportions." if study.design.arm_model().effects > 1 else ""
+    sentence = f"The effect that this design detects with {level(target)} power is {line.key} = "
+    return path, line.value(step), f"{sentence}{_text(line.value(step))}.{several}"
+
+
+def _with_some_effect(draft: Draft, unknown: str) -> Study:
+    """Return the study, with a null effect under the unknown's key if it has none of its own."""
+    keys = effect_keys(draft.table_class("outcome"))
+    key = unknown if unknown in keys else next(iter(keys), unknown)
+    try:
+        study = draft.study({"planned": None})
+        if unknown == "effect" or study.outcome.given(key):
+            return study
+    except StudyError:
+        if not keys or any(draft.has("outcome", each) for each in (keys if unknown == "effect" else [key])):
+            raise
+    null = float(is_ratio(keys[key]))
+    study = draft.study({"planned": None, f"outcome.{key}": null})
+    effects = study.design.arm_model().effects
+    return study if effects == 1 else study.changed({f"outcome.{key}": [null] * effects})
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, list):
+        return f"[{', '.join(map(_text, value))}]"
+    return f"{value:,}" if isinstance(value, int | np.integer) else f"{value:,.6g}"
