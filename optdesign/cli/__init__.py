@@ -1,5 +1,7 @@
 """The `optdesign` command. A command's module is imported only when that command runs."""
 
+import atexit
+import gc
 import sys
 from collections.abc import Sequence
 
@@ -14,6 +16,10 @@ PIPE_CLOSED = 141
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit status."""
+    if arguments is None:
+        # Imports make many objects and little garbage, so frequent collection only slows the start and the exit.
+        gc.set_threshold(200_000)
+        atexit.register(gc.freeze)
     with guarded_streams():
         try:
             from optdesign.cli.commands import run

@@ -51,7 +51,7 @@ class Destinations:
 
     def check(self, answer: type[Result] | type[Table] | None) -> None:
         """Refuse any file that could not be written."""
-        files = [("--save", path, _SAVE_FORMATS) for path in self.save]
+        files: list[tuple[str, Path, Sequence[str]]] = [("--save", path, _SAVE_FORMATS) for path in self.save]
         for kind, path in self._plots():
             if kind is not None and answer is Result:
                 for each in kind.split(","):

@@ -10,7 +10,7 @@ from optdesign.study.analysis import Analysis
 from optdesign.study.search_table import Search
 
 _CATEGORIES = {"design": "designs", "outcome": "outcomes", "correlation": "correlations", "cost": "costs"}
-_TABLES = {"analysis": Analysis, "search": Search}
+_TABLES: dict[str, Any] = {"analysis": Analysis, "search": Search}
 
 
 def table_class(study: Mapping[str, Any] | None, table: str) -> Any:
@@ -25,13 +25,13 @@ def table_class(study: Mapping[str, Any] | None, table: str) -> Any:
 
 def key_label(study: Mapping[str, Any] | None, path: str) -> str:
     """Return the label of `correlation.icc`, `icc` or `icc[1]`. Any other name comes back with spaces in it."""
-    found = re.fullmatch(r"(?:(\w+)\.)?(\w+)(\[\d+\])?", path)
+    found = re.fullmatch(r"(?:(\w+)\.)?(\w+)(?:\[(\d+)\])?", path)
     if found is None:
         return capitalised(path)
     for table in [found[1]] if found[1] else ["correlation", "outcome"]:
         field = getattr(table_class(study, table), "model_fields", {}).get(found[2])
         if field is not None and field.title:
-            return f"{field.title} {found[3] or ''}".strip()
+            return str(field.title) if found[3] is None else f"{field.title}, entry {int(found[3]) + 1}"
     return path if found[1] else capitalised(path.replace("_", " "))
 
 

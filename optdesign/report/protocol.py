@@ -1,8 +1,11 @@
 """The sample-size paragraph of a trial's protocol."""
 
+from collections import Counter
+
+from optdesign.report.grid import arm_name
 from optdesign.report.labels import in_sentence, key_label, setting
 from optdesign.report.numbers import counted, joined, number, percent, percent_above, power_percent, value_text
-from optdesign.report.words import goal_words, has_gaps, power_words, size_words, totals_words
+from optdesign.report.words import goal_words, people_words, power_words, size_words, totals_words
 from optdesign.results.result import Result
 
 #: Assumptions that the paragraph quotes as they stand, after those on the outcome and the test.
@@ -26,25 +29,28 @@ def protocol_paragraph(result: Result) -> str:
 
 def _design(result: Result) -> str:
     design = result.design
-    clusters, people = counted(design.total_clusters, "cluster"), size_words(design.size)
-    people = f"{people} {'person' if people == '1' else 'people'}"
+    clusters, totals = counted(design.total_clusters, "cluster"), totals_words(result)
     if design.periods == 1 and len(design.times) > 1:
-        return f"The trial will include {clusters}, with {people} in each arm of each ({totals_words(result)})."
-    counts = [count for count in design.clusters if count]
-    split = joined(map(number, counts)) if len(counts) <= 8 else f"{number(min(counts))} to {number(max(counts))} each"
-    split = f"{number(counts[0])} each" if len(set(counts)) == 1 else split
-    if design.periods == 1:
-        return (
-            f"The trial will randomise {clusters} to {counted(len(counts), 'arm')} ({split}) and measure {people} in "
-            f"each cluster ({totals_words(result)})."
-        )
+        return f"The trial will randomise people within {clusters}, with {people_words(result)} ({totals})."
+    counts: Counter[str] = Counter()
+    for row, count in zip(design.rows, design.clusters, strict=True):
+        counts[row if isinstance(row, str) else ",".join(map(str, row))] += count
+    counts = +counts
+    numbers = list(counts.values())
+    if len(set(numbers)) == 1:
+        split = f"{number(numbers[0])} each"
+    elif all(len(row) == 1 and row.isdigit() for row in counts):
+        arms = int(max(counts)) + 1
+        split = joined(f"{number(count)} to {arm_name(int(row), arms)}" for row, count in counts.items())
+    else:
+        split = joined(map(number, numbers)) if len(numbers) <= 8 else f"{size_words(numbers)} each"
     table = result.study["design"]
-    named = "" if "rows" in table else f" of a {table['kind']} design"
-    return (
-        f"The trial will randomise {clusters} to {counted(len(counts), 'sequence')} ({split}){named} with "
-        f"{design.periods} periods, and measure {people} in each {'observed ' * has_gaps(design)}cluster-period "
-        f"({totals_words(result)})."
-    )
+    if design.periods == 1:
+        groups = f"{counted(len(counts), 'arm')} ({split})"
+    else:
+        named = "" if "rows" in table else f" of a {table['kind']} design"
+        groups = f"{counted(len(counts), 'sequence')} ({split}){named} with {design.periods} periods"
+    return f"The trial will randomise {clusters} to {groups}, and measure {people_words(result)} ({totals})."
 
 
 def _correlation(result: Result) -> str:

@@ -12,6 +12,7 @@ from optdesign.results.result import Result
 from optdesign.results.table import Table
 
 _INDENT = 2
+_SHORT = {"Sequence": "Seq.", "Whole cluster": "Whole", "Whole sequence": "Whole"}
 _TONES = {"lead": "bold", "aside": "dim", "": ""}
 
 
@@ -103,39 +104,48 @@ def _listing(listing: Listing, console: Console, width: int) -> Iterator[Text]:
 
 
 def _tiles(grid: Tiles, console: Console, width: int) -> Iterator[Text]:
-    """Yield a grid, in several bands of periods if it is wider than the terminal."""
+    """Yield a grid. Its cells narrow to fit the terminal, and past that it is cut into bands of periods."""
     drawn = [(labels, tiles) for labels, tiles in grid.lines if tiles]
-    names = grid.margins if width >= 48 else [name[:3] + "." if len(name) > 4 else name for name in grid.margins]
+    names = grid.margins if width >= 48 else [_SHORT.get(name, name) for name in grid.margins]
     margins = [max(len(name), *(len(labels[at]) for labels, _ in drawn)) for at, name in enumerate(names)]
     room = width - sum(margins) - 2 * len(margins)
-    text = max(*map(len, grid.columns), *(len(tile.text) for _, tiles in drawn for tile in tiles))
-    each = text + 2 if (text + 2) * len(grid.columns) <= room else text + 1
+    widest = max(len(tile.text) for _, tiles in drawn for tile in tiles)
+    labelled = max(widest, *map(len, grid.columns))
+    choices = [(labelled, labelled + 2), (labelled, labelled + 1), (widest, widest + 1)] + [(1, 1)] * (widest == 1)
+    text, each = next((pair for pair in choices if pair[1] * len(grid.columns) <= room), choices[-1])
     band = max(1, room // each)
 
-    def line(labels: list[str], tiles: list[Tile], style: str = "") -> Text:
+    def line(labels: list[str], middle: list[tuple[str, str]], style: str = "") -> Text:
         left, *right = (label.rjust(margin) for label, margin in zip(labels, margins, strict=True))
-        middle = [(f" {tile.text.rjust(text)}".ljust(each), _style(tile)) for tile in tiles]
         return Text.assemble((left + "  ", style), *middle, ("".join("  " + label for label in right), style))
 
+    def cell(shown: str) -> str:
+        return shown.rjust(min(text + 1, each)).ljust(each)
+
     for start in range(0, len(grid.columns), band):
+        columns = grid.columns[start : start + band]
+        ruler = "".join(map(cell, columns))
+        if each <= labelled:
+            ruler = "".join(name.rjust(5 * each) for name in columns[4::5]).ljust(each * len(columns))
         yield from [Text()] if start else []
-        yield from (
-            Text(" " * (margins[0] + 3)) + part
-            for part in _wrapped(grid.heading, console, width - margins[0] - 3, "dim")
-        )
-        yield line(names, [Tile(name) for name in grid.columns[start : start + band]], "dim")
+        heading = f"{grid.heading}, from {columns[0]}" if start else grid.heading
+        for part in _wrapped(heading, console, width - margins[0] - 3, "dim"):
+            yield Text(" " * (margins[0] + 3)) + part
+        yield line(names, [(ruler, "dim")], "dim")
         for labels, tiles in grid.lines:
-            yield from (
-                [line(labels, tiles[start : start + band])] if tiles else _wrapped(labels[0], console, width, "dim")
-            )
-    keys = Text()
-    for index, (tile, name) in enumerate(grid.legend):
+            cells = [(cell(tile.text), _style(tile)) for tile in tiles[start : start + band]]
+            yield from [line(labels, cells)] if tiles else _wrapped(labels[0], console, width, "dim")
+    yield from _legend(grid.legend, width)
+
+
+def _legend(legend: list[tuple[Tile, str]], width: int) -> list[Text]:
+    lines = [Text(), Text()]
+    for tile, name in legend:
         key = Text.assemble((f" {tile.text} ", _style(tile)), f" {name}  ")
-        if not index or keys.cell_len + key.cell_len > width:
-            yield keys
-            keys = Text()
-        keys += key
-    yield from [keys] if grid.legend else []
+        if lines[-1] and lines[-1].cell_len + key.cell_len > width:
+            lines.append(Text())
+        lines[-1] += key
+    return lines if legend else []
 
 
 def _style(tile: Tile) -> str:

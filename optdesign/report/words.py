@@ -15,7 +15,6 @@ from optdesign.report.numbers import (
     power_percent,
     value_text,
 )
-from optdesign.results.design import DesignSummary
 from optdesign.results.result import Result
 from optdesign.results.search import SearchSummary
 
@@ -29,7 +28,7 @@ _CRITERIA = {
 
 def answer(result: Result) -> str:
     """Return the answer in two or three sentences."""
-    design = f"{design_words(result.design)} ({totals_words(result)})"
+    design = f"{design_words(result)} ({totals_words(result)})"
     if result.simulation is not None:
         simulated = result.simulation
         return (
@@ -48,22 +47,24 @@ def answer(result: Result) -> str:
     return f"The {best} design{found} has {design}. It has {power_words(result)}.{efficiency}"
 
 
-def design_words(design: DesignSummary) -> str:
+def design_words(result: Result) -> str:
     """Return a design's clusters, periods and sizes."""
-    clusters = counted(design.total_clusters, "cluster")
+    periods = f" over {result.design.periods} periods" if result.design.periods > 1 else ""
+    return f"{counted(result.design.total_clusters, 'cluster')}{periods}, with {people_words(result)}"
+
+
+def people_words(result: Result) -> str:
+    """Return how many people are measured in each cell."""
+    design = result.design
     sizes = size_words(design.size)
-    people = f"{sizes} {'person' if sizes == '1' else 'people'}"
-    if len(design.times) == 1:
-        return f"{clusters} of {people}"
-    if design.periods == 1:
-        return f"{clusters}, with {people} in each arm of a cluster"
-    observed = "observed " if has_gaps(design) else ""
-    return f"{clusters} over {design.periods} periods, with {people} in each {observed}cluster-period"
-
-
-def has_gaps(design: DesignSummary) -> bool:
-    """Say whether nobody is measured in some cell."""
-    return any("." in row for row in design.rows) or 0 in _flat(design.size)
+    cell = "cluster" if len(design.times) == 1 else "cluster-period" if design.periods > 1 else "arm of a cluster"
+    if any("." in row for row in design.rows) or 0 in _flat(design.size):
+        cell = f"observed {cell}"
+    if design.size_per in ("row", "arm") and len(design.size) <= 4 and len(set(design.size)) > 1:
+        sizes = joined(map(number, design.size))
+        cell += ", by sequence" if design.size_per == "row" and design.periods > 1 else ", by arm"
+    mean = "on average " if result.study["design"].get("size_cv") else ""
+    return f"{mean}{sizes} {'person' if sizes == '1' else 'people'} in each {cell}"
 
 
 def size_words(size: Any) -> str:
@@ -93,8 +94,8 @@ def power_words(result: Result) -> str:
     if count > 1:
         power += " or more" if which == "each" and len({round(each, 6) for each in result.power_each}) > 1 else ""
         aim = "detect" if margin is None else f"show non-inferiority, with a margin of {number(margin)}, for"
-        text = f"{power} to {aim} {'both' if (which, count) == ('all', 2) else which} of {count} effects"
-        text = f"{text.replace('both of 2', 'both')} ({scale}: {values})"
+        some = f"{which} of {count}" if which != "all" else "both" if count == 2 else f"all {count}"
+        text = f"{power} to {aim} {some} effects ({scale}: {values})"
     elif margin is not None:
         text = f"{power} to show non-inferiority with a margin of {number(margin)}, if the true {scale} is {values}"
     else:

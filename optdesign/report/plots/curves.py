@@ -33,7 +33,7 @@ def power_drawing(result: Result, over: str) -> Drawing:
         if over == "size" and isinstance(result.design.size, list):
             label = "People in the largest cell (others in proportion)"
         elif over == "effect" and each:
-            label += " (others in proportion)"
+            label = f"{key_label(result.study, table.columns[0].partition('[')[0])} (the largest; others in proportion)"
         name_axes(ax, label, "Power" if result.robust is None else "Power, at this design's worst case")
         ax.set_ylim(0, 1.02)
         scale(ax, ax.xaxis, x)

@@ -43,9 +43,10 @@ def _draw_design(grid: Grid, ax: Axes) -> None:
     )
     one_size = len(np.unique(grid.size[grid.size > 0])) == 1
     written = np.where(grid.size > 0, grid.entries if one_size else grid.size, np.nan)
-    legible = write_cells(ax, written, lambda value: number(value, 3), lambda line, column: fills[place[line, column]])
+    legible = write_cells(ax, written, lambda value: number(value, 3), lambda *at: str(fills[place[at]]))
     equal = len(set(grid.clusters)) == 1
-    each = f" ({counted(grid.clusters[0], 'cluster')} each)" if equal and len(grid.clusters) > 3 else ""
+    unit = "each" if grid.sequence[-1] == len(grid.sequence) else "a line"
+    each = f" ({counted(grid.clusters[0], 'cluster')} {unit})" if equal and len(grid.clusters) > 3 else ""
     name_axes(ax, grid.heading, f"Sequence{each}", rules=None)
     if not each:
         counts = ax.secondary_yaxis("right")
@@ -90,10 +91,15 @@ def draw_heat(
     shares = np.clip((values - low) / (high - low), 0, 1)
     colours = LinearSegmentedColormap.from_list("heat", HEAT).with_extremes(bad="white")
     draw_cells(ax, colours(shares)[..., :3], lines, columns)
-    text = (lambda value: f"{100 * value:.0f}") if share else lambda value: number(value, 4 if high < 1.2 * low else 3)
-    write_cells(
-        ax, values, lambda value: "∞" if math.isinf(value) else text(value), lambda *at: along(HEAT, shares[at])
-    )
+    decimals = max(0, 1 - math.floor(math.log10(high - low)))
+
+    def text(value: float) -> str:
+        if math.isinf(value):
+            return "∞"
+        # A share is rounded down, so that a design just short of 80% power does not read as 80.
+        return f"{math.floor(value * 1000 + 1e-6) / 10:.1f}" if share else f"{value:,.{decimals}f}"
+
+    write_cells(ax, values, text, lambda *at: along(HEAT, shares[at]))
     bar = ax.figure.colorbar(ScalarMappable(Normalize(low, high), colours), ax=ax, fraction=0.05, pad=0.03)
     bar.set_label(literal(label, 30), fontsize=LABEL, color=INK)
     bar.ax.tick_params(labelsize=SMALL, color=MUTED, labelcolor=INK)

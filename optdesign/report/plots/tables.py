@@ -73,7 +73,7 @@ def _lines(table: Table, name: str, along: str, groups: list[str], values: list[
         ax.plot(
             *zip(*points, strict=True), **series(index, len(points)), label=f" {literal(group, 24)}" if group else None
         )
-    if name == "power" and is_number(target := table.details.get("target")):
+    if name == "power" and isinstance(target := table.details.get("target"), float):
         ax.axhline(target, color=MUTED, linewidth=0.8, zorder=1, label=f"Wanted, {level(target)}")
     name_axes(ax, key_label(table.study, along), key_label(table.study, name))
     scale(ax, ax.xaxis, x, log_beyond=_log_beyond(x))
@@ -118,5 +118,5 @@ def _information(table: Table) -> Drawing:
         draw_heat(ax, cells, [str(line) for line in grid.sequence], grid.columns, "Information content")
         name_axes(ax, grid.heading, "Row of the design", rules=None)
 
-    width, height = grid_size(*cells.shape, cell=0.45)
+    width, height = grid_size(len(cells), len(grid.columns), cell=0.45)
     return Drawing(draw, max(width, 5.0), max(height, 2.8))
