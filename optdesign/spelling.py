@@ -16,7 +16,8 @@ _SPELLINGS = {
     "yze": "yse",
     "neighbor": "neighbour",
 }
-_AMERICAN = re.compile("|".join(_SPELLINGS))
+# An ending needs a stem before it: "size" is not a spelling of "sise".
+_AMERICAN = re.compile("|".join(word if word[0] not in "iy" else f"(?<=[a-z]{{2}}){word}" for word in _SPELLINGS))
 
 
 @lru_cache(maxsize=4096)

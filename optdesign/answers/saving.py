@@ -1,12 +1,14 @@
 """Save results, tables, designs and studies, and open saved results."""
 
 import json
+import math
 import os
 from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
 
+from optdesign import limits
 from optdesign.errors import OptdesignError, StudyError
 from optdesign.files.access import read_file
 from optdesign.files.atomic import write_atomically
@@ -59,7 +61,7 @@ def save(item: Result | Table | Study, path: str | os.PathLike[str], *, overwrit
         raise OptdesignError(f"{shown(item)} cannot be saved. Give a result, a table or a Study, and then the path.")
     suffix = Path(path).suffix.casefold()
     if suffix == ".json":
-        data = (json.dumps(item.to_dict(), indent=2, ensure_ascii=False) + "\n").encode(errors="backslashreplace")
+        data = (_json(item.to_dict()) + "\n").encode(errors="backslashreplace")
     elif suffix == ".toml":
         data = study_toml(item).encode()
     elif suffix in _SHEETS and isinstance(item, Result):
@@ -84,13 +86,52 @@ def load_result(path: str | os.PathLike[str]) -> Result | Table:
             "format", f"is {shown(data.get('format'))}, but this version reads format {FORMAT}. Upgrade optdesign."
         )
     try:
-        return Table.model_validate(data) if "columns" in data else Result.model_validate(data)
+        item = Table.model_validate(data) if "columns" in data else Result.model_validate(data)
     except ValidationError as error:
         first = error.errors()[0]
         raise StudyError(
             ".".join(map(str, first["loc"][:3])),
             f"{first['msg']}, so {path} is damaged or was edited. Run its study again: any command takes the file.",
         ) from None
+    if not _fits_together(item):
+        raise StudyError(
+            "",
+            f"The parts of {path} do not fit together, so it was edited. Run its study again: any command "
+            "takes the file.",
+        )
+    return item
+
+
+def _fits_together(item: Result | Table) -> bool:
+    if isinstance(item, Table):
+        return all(len(line) == len(item.columns) for line in item.lines)
+    each: tuple[list[Any], ...] = (
+        item.effect_names,
+        item.effects,
+        item.se,
+        item.power_each,
+        item.covariance,
+        *item.covariance,
+    )
+    if len(set(map(len, each))) > 1 or not all(map(math.isfinite, (item.power, *item.se, *item.power_each))):
+        return False
+    if not 0 < sum(map(abs, item.design.clusters)) <= limits.CLUSTERS:
+        return False
+    try:
+        return item.design.to_design().rows.shape[1:] == (len(item.design.times),)
+    except (ValueError, TypeError, IndexError):
+        return False
+
+
+def _json(value: Any, indent: str = "\n") -> str:
+    """Return indented JSON with each list of plain values on one line, so that a matrix looks like one."""
+    inner = indent + "  "
+    if isinstance(value, dict) and value:
+        pairs = (f"{inner}{_json(key)}: {_json(item, inner)}" for key, item in value.items())
+        return "{" + ",".join(pairs) + indent + "}"
+    if isinstance(value, list) and any(isinstance(item, dict | list) for item in value):
+        return "[" + ",".join(inner + _json(item, inner) for item in value) + indent + "]"
+    return json.dumps(value, ensure_ascii=False)
 
 
 def _whole(value: float) -> float:

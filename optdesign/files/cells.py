@@ -8,7 +8,7 @@ _MISSING = frozenset({"", ".", "-", "–", "—", "−", "na", "n/a", "<na>", "#
 _TRUTHS = {"true": 1.0, "false": 0.0}
 # A leading zero is no part of a number: "001" is a row or a label.
 _NUMBER = re.compile(r"[-+]?(?:(?:0|[1-9][0-9]{0,30})(?:[.,][0-9]*)?|[.,][0-9]+)(?:e[-+]?[0-9]{1,3})?")
-_TOTALS = re.compile(r"(?:grand |sub ?)?(?:totals?|sums?|means?|average)\b")
+_TOTALS = re.compile(r"(?:grand |sub ?)?(?:total|sum|mean|average)s?(?: (?:per|of|in|treated|clusters|exposed)\b.*)?:?")
 
 
 def clean(cell: str) -> str:
@@ -39,7 +39,7 @@ def is_text(cell: str) -> bool:
 
 def is_total(cell: str) -> bool:
     """Say whether a cell labels a line or column of totals."""
-    return _TOTALS.match(cell.casefold()) is not None
+    return _TOTALS.fullmatch(cell.casefold()) is not None
 
 
 def heading(cell: str) -> str:

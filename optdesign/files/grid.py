@@ -1,8 +1,10 @@
 """The cells of a CSV file, a workbook or pasted text, before anything is made of them."""
 
+import contextlib
 import csv
 import io
 import re
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -87,27 +89,27 @@ def _split(text: str, separator: str) -> Iterator[Line]:
     reader = csv.reader(source, delimiter=separator, skipinitialspace=True)
     start = 1
     for cells in reader:
-        if reader.line_num > start and any(cell.count("\n") > 5 or cell.endswith("\n") for cell in cells):
-            # A quote that is never closed swallows the lines below it.
-            if text.count('"') % 2:
-                raise csv.Error
+        # A quote that is never closed swallows the lines below it.
+        if cells and cells[-1].endswith("\n") and cells[-1].count("\n") > 1:
+            raise csv.Error
         cleaned = [clean(cell) for cell in cells]
         if any(cleaned) and not (separator in " |" and _RULE.fullmatch(separator.join(cleaned))):
             yield Line(start, cleaned)
         start = reader.line_num + 1
 
 
-def _fit(sample: str, separator: str) -> tuple[int, int]:
-    """Score a separator: the right one leaves the most cells that are numbers, and the fewest scraps."""
-    try:
-        lines = list(_split(sample, separator))
-    except csv.Error:
-        return -1, 0
+def _fit(sample: str, separator: str) -> float:
+    """Score a separator: the right one makes lines of equal length, with the most numbers and the fewest scraps."""
+    lines: list[Line] = []
+    with contextlib.suppress(csv.Error):
+        lines.extend(_split(sample, separator))
+    usual = Counter(len(line.cells) for line in lines).most_common(1)
     score = 0
     for _, cells in lines:
-        numbers = sum(cell_number(cell) is not None for cell in cells)
-        if numbers and len(cells) > 1:
-            scraps = sum(cell in _SEPARATORS for cell in cells if cell)
-            score += max(numbers + sum(map(is_missing, cells)) - scraps, 0)
+        if len(cells) > 1:
+            numbers = sum(cell_number(cell) is not None for cell in cells)
+            scraps = sum(cell in (",", "|") or ";" in cell or "\t" in cell for cell in cells)
+            score += max(numbers + bool(numbers) * sum(map(is_missing, cells)) - scraps, 0)
+            score += len(cells) == usual[0][0]
     # Labels such as "Ward 3" hold spaces and numbers too, so any other separator that works is preferred.
-    return (score // 2 if separator == " " and score > 1 else score), -_SEPARATORS.index(separator)
+    return score / 2 if separator == " " else score

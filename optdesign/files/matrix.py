@@ -56,7 +56,7 @@ def read_matrix(
     if cells is not None and not header and not labels and not transpose and not compact:
         columns = Columns(list((cell_range(cells) or ((), ()))[1]))
     else:
-        columns = find_columns(grid, block, labels)
+        columns = find_columns(grid, block, labels, by_number=cells is None)
     if len(columns.periods) > limits.PERIODS:
         raise _too_large(grid, f"{len(columns.periods):,} periods", f"{limits.PERIODS}")
     if len(block.rows) * len(columns.periods) > limits.CELLS:
@@ -102,11 +102,13 @@ def _transposed(grid: Grid) -> Grid:
 
 def _spread(grid: Grid) -> tuple[Grid, bool]:
     """Give each period a cell, if the lines are written as a study writes rows: 0011."""
-    packed = [line for line in grid.lines if len(line.cells) == 1 and _COMPACT.fullmatch(line.cells[0])]
+    packed = [line for line in grid.lines if not any(line.cells[1:]) and _COMPACT.fullmatch(line.cells[0])]
     loose = sum(any(cell_number(cell) is not None for cell in line.cells) for line in grid.lines)
     if not packed or grid.separator is None or loose > sum(cell_number(line.cells[0]) is not None for line in packed):
         return grid, False
     if all(re.fullmatch(r"[0-9]\.[0-9]+", line.cells[0]) for line in packed):
+        if all(len(line.cells) > 1 for line in packed):
+            return grid, False
         raise grid.refusal(
             f"{shown(packed[0].cells[0])} could be one number, or a row with a period that is not observed. Put a "
             "comma after each period."

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 
 from optdesign import limits
-from optdesign.files.cells import cell_number, column_letters, heading, is_text, is_total
+from optdesign.files.cells import cell_number, column_letters, heading, is_missing, is_text, is_total
 from optdesign.files.grid import Grid
 from optdesign.files.matrix_lines import LABEL_NAMES, Block, counts_up, largest
 from optdesign.spelling import shown
@@ -28,8 +28,11 @@ class Columns:
     notes: list[str] = field(default_factory=list)
 
 
-def find_columns(grid: Grid, block: Block, labels: int | None) -> Columns:
-    """Return what each column is for. `labels` says how many come first; None leaves that to the evidence."""
+def find_columns(grid: Grid, block: Block, labels: int | None, *, by_number: bool) -> Columns:
+    """Return what each column is for. `labels` says how many come first; None leaves that to the evidence.
+
+    With `by_number`, periods that the header numbers are put in the order of their numbers.
+    """
     width = max(len(line.cells) for line in block.rows)
     names = [*(block.names or []), *[""] * width][: max(width, len(block.names or []))]
     filled = {column for row in block.rows for column, cell in enumerate(row.cells) if cell}
@@ -39,6 +42,9 @@ def find_columns(grid: Grid, block: Block, labels: int | None) -> Columns:
     found, skipped, rest = Columns(), used[: labels or 0], used[labels or 0 :]
     if block.names is not None:
         skipped += _by_name(grid, block, {column: names[column] for column in rest}, found, labels is None)
+        series = _series({column: names[column] for column in found.periods})[1]
+        if by_number and set(series) == set(found.periods):
+            _order(grid, series, found)
     else:
         while labels is None and len(rest) > 1 and _unnamed_label(grid, block, rest[0], first=True):
             skipped.append(rest.pop(0))
@@ -65,7 +71,7 @@ def _unnamed_label(grid: Grid, block: Block, column: int, *, first: bool) -> boo
     if all(value is None for value in values):
         # One letter all the way down, such as C or T, may stand for an arm, and NaN for no observation.
         marks = all(word.casefold() in ("nan", "inf", "x") or word[0] == "#" for word in words)
-        return not marks and (len(words) > 1 or len(cells) == 1 or len(next(iter(words))) > 12)
+        return bool(words) and not marks and (len(words) > 1 or len(cells) == 1 or len(next(iter(words))) > 12)
     if not first or None in values:
         return False
     top, others = max(value or 0 for value in values), largest(block.rows, column + 1)
@@ -79,25 +85,34 @@ def _unnamed_label(grid: Grid, block: Block, column: int, *, first: bool) -> boo
     return False
 
 
+def _series(names: dict[int, str]) -> tuple[str, dict[int, int]]:
+    """Return the word that most columns share before a number, as in p1, p2, and each such column's number."""
+    plain = [(column, heading(name)) for column, name in names.items() if not re.search(r"(^|\s)[-−][0-9]", name)]
+    known = (LABEL_NAMES, _COUNTS, _SIZES, _PERIODS)
+    others = {column: name for column, name in plain if name and not any(each.fullmatch(name) for each in known)}
+    numbered = {column: parts for column, name in others.items() if (parts := _NUMBERED.match(name))}
+    stem, count = next(iter(Counter(parts[1] for parts in numbered.values()).most_common(1)), ("", 0))
+    if count < 2 or 2 * count <= len(numbered) or any(re.search("[0-9] [a-z ]*[0-9]", others[c]) for c in numbered):
+        return "", {}
+    return stem, {column: int(parts[2]) for column, parts in numbered.items() if parts[1] == stem}
+
+
 def _by_name(grid: Grid, block: Block, names: dict[int, str], found: Columns, guess: bool) -> list[int]:
     """Sort the columns of a table with a header into `found`, and return those that hold labels."""
     plain = {column: heading(name) for column, name in names.items()}
-    numbered = {column: parts for column, name in plain.items() if (parts := _NUMBERED.fullmatch(name))}
-    stems = Counter(parts[1] for column, parts in numbered.items() if not _SIZES.fullmatch(plain[column]))
-    stem, count = stems.most_common(1)[0] if stems else ("", 0)
-    series = {column: int(parts[2]) for column, parts in numbered.items() if parts[1] == stem and count > 1}
-    if guess and ((series and stem in _SEQUENCES) or (not series and {"period", "time"} & set(plain.values()))):
+    stem, series = _series(names)
+    if guess and (stem in _SEQUENCES or (not series and {"period", "time"} & set(plain.values()))):
         raise grid.refusal(
             "its lines seem to be periods. Give one line per sequence and one column per period, or set "
             "transpose = true if each column is a sequence."
         )
+    values = {column: [cell_number(cell) for cell in _cells(block, column)] for column in names}
+    numeric = [column for column in names if any(value is not None for value in values[column])]
     skipped = []
     for column, name in plain.items():
-        cells = _cells(block, column)
-        values = [value for cell in set(cells) if (value := cell_number(cell)) is not None]
-        first = column == min(plain)
-        if _COUNTS.fullmatch(name) and values and found.clusters is None:
-            if guess and first and counts_up([cell_number(cell) for cell in cells], 1):
+        first, worded = column == min(plain), column not in numeric and any(map(is_text, _cells(block, column)))
+        if _COUNTS.fullmatch(name) and column in numeric and found.clusters is None:
+            if guess and first and counts_up(values[column], 1):
                 raise grid.refusal(
                     f"the column {shown(names[column])} could number the clusters or count them. Set labels = 1 if "
                     "it numbers them, or labels = 0 if it counts the clusters on each row."
@@ -107,22 +122,31 @@ def _by_name(grid: Grid, block: Block, names: dict[int, str], found: Columns, gu
             found.sizes.append(column)
         elif column in series or _PERIODS.fullmatch(name) or (first and not guess):
             found.periods.append(column)
-        elif (LABEL_NAMES.fullmatch(name) and (len(plain) > 1 and (name != "arm" or series or not values))) or is_total(name) or (first and name in ("", "period", "time")):
+        elif _is_label(name, first, values[column]) and (name != "arm" or len(numeric) > 1 or worded):
             skipped.append(column)
+        elif name and series and min(series) < column < max(series) and not worded:
+            found.periods.append(column)
         elif series or not name:
-            if values and all(0 <= value < limits.ARMS for value in values) and not any(map(is_text, cells)):
+            if 2 * sum(value is not None and 0 <= value < limits.ARMS for value in values[column]) > sum(
+                not is_missing(cell) for cell in _cells(block, column)
+            ):
                 raise grid.refusal(
                     f"column {column_letters(column)}, {shown(names[column])}, is not named like the periods, but "
                     'could be one. Name it like them, remove it, or give the place of the periods: cells = "B2:F5".'
                 )
             skipped.append(column)
-        elif (first or column == max(plain)) and any(cells) and _unnamed_label(grid, block, column, first=first):
+        elif (not found.periods or column > max(numeric, default=0)) and _unnamed_label(
+            grid, block, column, first=first
+        ):
             skipped.append(column)
         else:
             found.periods.append(column)
-    if set(series) == set(found.periods):
-        _order(grid, series, found)
     return skipped
+
+
+def _is_label(name: str, first: bool, values: list[float | None]) -> bool:
+    unnamed = not name and (first or counts_up(values, 1))
+    return unnamed or bool(LABEL_NAMES.fullmatch(name)) or is_total(name) or (first and name in ("period", "time"))
 
 
 def _order(grid: Grid, series: dict[int, int], found: Columns) -> None:
@@ -132,10 +156,10 @@ def _order(grid: Grid, series: dict[int, int], found: Columns) -> None:
     if 0 in steps:
         raise grid.refusal(
             "two columns have the same period number, and a matrix has one column for each period. Renumber them, "
-            "or choose a `kind` of design that has several arms in one period."
+            'read them as they stand with cells = "B2:F5", or choose a `kind` that has several arms in one period.'
         )
     if numbers != list(series.values()):
-        if numbers[::-1] != list(series.values()) and sorted(numbers, key=str) != list(series.values()):
+        if list(series.values()) not in (numbers[::-1], sorted(numbers, key=str)):
             raise grid.refusal(
                 f"its periods are numbered {shown(list(series.values()))}, which is out of order. Reorder or "
                 'renumber the columns, or give their place to read them as they stand: cells = "B2:F5".'

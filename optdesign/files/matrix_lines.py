@@ -38,10 +38,10 @@ def find_block(grid: Grid, header: bool | None) -> Block:
     for index in range(start, min(stop, start + 30)):
         if _numbers(lines[index]) > 1 or (_numbers(lines[index]) and not _texts(lines[index])):
             break
-        if not _numbers(lines[index]) and _texts(lines[index]) > 1:
+        if not _numbers(lines[index]) and _texts(lines[index]) > sum(map(bool, lines[start].cells)):
             start = next(each for each in filled if each > index)
             break
-    while start and _unobserved(lines[start - 1]):
+    while start and _unobserved(lines[start - 1]) and not _is_underline(lines[start - 1]):
         start -= 1
     while stop < len(lines) and not _is_note(lines[stop], lines[stop - 1], stop > filled[-1] + 1):
         stop += 1
@@ -83,7 +83,12 @@ def _is_totals(line: Line) -> bool:
 
 
 def _unobserved(line: Line) -> bool:
-    return _texts(line) <= 1 and sum(bool(cell) and is_missing(cell) for cell in line.cells) > 1
+    return not any(map(is_text, line.cells[1:])) and sum(bool(cell) and is_missing(cell) for cell in line.cells) > 1
+
+
+def _is_underline(line: Line) -> bool:
+    """Dashes above the first row rule off the header, or say that its columns have no unit."""
+    return all(cell in ("", "-") for cell in line.cells)
 
 
 def _is_note(line: Line, previous: Line, in_notes: bool) -> bool:
@@ -116,17 +121,20 @@ def _numbered_header(grid: Grid, rows: list[Line]) -> bool:
     left = _used(rows)[0]
     values = [value for cell in top.cells if (value := cell_number(cell)) is not None]
     corner, side = top.cell(left), [cell_number(row.cell(left)) for row in below]
-    if all(value >= limits.ARMS for value in values) or any(LABEL_NAMES.fullmatch(heading(c)) for c in top.cells):
-        if all(a < b for a, b in pairwise(values)) and (len(values) > 2 or values[-1] > largest(below, left + 1)):
-            return True
-    beyond = max(values) > max(largest(below, left + 1), 1)
-    rising = len(values) > 1 and all(a < b for a, b in pairwise(values))
-    labelled = not corner and (
-        all(is_text(row.cell(left)) for row in below) or counts_up(side, 0) or counts_up(side, 1)
-    )
-    if rising and beyond and (labelled or max(values) >= limits.ARMS or heading(corner) in ("period", "time")):
+    if not values or any(a >= b for a, b in pairwise(values)):
+        return False
+    beyond = values[-1] > max(largest(below, left + 1), 1)
+    named = len(corner) > 2 and (LABEL_NAMES.fullmatch(heading(corner)) or heading(corner) in ("period", "time"))
+    labelled = not corner and (all(is_text(row.cell(left)) for row in below) or counts_up(side, 1))
+    indexed = not corner and counts_up(side, 0)
+    evenly = len({b - a for a, b in pairwise(values)}) == 1 and len(values) > 2
+    if (named and corner != below[0].cell(left)) or values[-1 if evenly else 0] >= limits.ARMS:
+        return len(values) > 1 or len(_used(below)) <= 2
+    if len(values) < 2:
+        return False
+    if (labelled and (beyond or values[0] == 1)) or (indexed and len(side) > 2 and beyond):
         return True
-    if rising and (counts_up([*values], 1) or labelled or (beyond and len(values) > 2)):
+    if counts_up([*values], 1) or labelled or indexed or (beyond and len(values) > 2 and values[-1] < limits.ARMS):
         raise grid.refusal(
             f"line {top.number}, {shown(' '.join(filter(None, top.cells)))}, could number the periods or be a "
             "sequence of arms. Set header = true if it numbers the periods, or header = false if it is a sequence."

@@ -75,16 +75,18 @@ def read_pilot(
     listed = ", ".join(f"{role} from {shown(names[place])}" for role, place in places.items())
     notes = [*grid.notes]
     lines = _observations(grid, lines, places, len(names), notes)
-    notes.insert(0, f"{len(lines):,} observations were read from {grid.name}: {listed}.")
     columns = {role: Column(grid, lines, place, role, notes) for role, place in places.items()}
     clusters, zeros = columns["cluster"].codes(), np.zeros(len(lines), dtype=int)
     people = None
     if "person" in columns:
         people = np.unique(clusters * len(lines) + columns["person"].codes(), return_inverse=True)[1]
     notes += [f"There is no {role} column, so all lines share one {role}." for role in _absent(places)]
+    periods = columns["period"].periods() if "period" in columns else zeros
+    counted = f"{len(lines):,} observations in {clusters.max() + 1:,} cluster(s) and {periods.max() + 1} period(s)"
+    notes.insert(0, f"{counted} were read from {grid.name}: {listed}.")
     return Pilot(
         cluster=clusters,
-        period=columns["period"].periods() if "period" in columns else zeros,
+        period=periods,
         treatment=columns["treatment"].arms(control) if "treatment" in columns else zeros.astype(float),
         outcome=columns["outcome"].numbers(decimal),
         person=people,
@@ -130,12 +132,19 @@ def _places(
     return {role: columns[0] for role, columns in found.items()}
 
 
+def _is_units(line: Line, below: list[Line], places: dict[str, int]) -> bool:
+    """A line of units has no digits, and belongs to no cluster that the data have."""
+    cluster = places["cluster"]
+    wordy = not any(letter.isdigit() for cell in line.cells for letter in cell)
+    measured = any(cell_number(other.cell(places["outcome"])) is not None for other in below)
+    return wordy and measured and all(other.cell(cluster) != line.cell(cluster) for other in below)
+
+
 def _observations(grid: Grid, lines: list[Line], places: dict[str, int], width: int, notes: list[str]) -> list[Line]:
     """Return the lines that hold a whole observation."""
-    if lines and all(cell_number(cell) is None for cell in lines[0].cells) and len(lines) > 1:
-        if cell_number(lines[1].cell(places["outcome"])) is not None:
-            notes.append(f"Line {lines[0].number}, below the header, has no numbers and was skipped.")
-            lines = lines[1:]
+    if len(lines) > 1 and _is_units(lines[0], lines[1:], places):
+        notes.append(f"Line {lines[0].number}, below the header, holds no data and was skipped.")
+        lines = lines[1:]
     while lines and (any(is_total(cell) for cell in lines[-1].cells[:2]) or sum(map(bool, lines[-1].cells)) == 1):
         notes.append(f"Line {lines[-1].number}, below the data, is a total or a note and was skipped.")
         lines.pop()

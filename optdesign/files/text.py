@@ -21,6 +21,7 @@ _OTHER_FORMATS = {
 }
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp874")
 _CODE_PAGES_WIDE = ("cp932", "gbk", "cp949", "cp950")
+_EVERYDAY = {"cp949": rb"[\xa1\xb0-\xc8][\xa1-\xfe]", "gbk": rb"[\xa1-\xa3\xb0-\xd7][\xa1-\xfe]"}
 _DECLARED = re.compile(rb"\s*#[^\r\n]{0,40}?coding[:=][ \t]*([-\w]{1,20})")
 _STRAY = re.compile("[\udc80-\udcff]")
 
@@ -97,6 +98,10 @@ def _code_page(data: bytes) -> str:
     lines = b"\n".join([line for line in data.splitlines() if not line.isascii()][:200])[:20_000]
     if _looks_western(lines) and len(lines) < 2_000:
         return "cp1252"
+    # A short title is too little for statistics, but the everyday letters of these two lie in known rows.
+    for page, letters in _EVERYDAY.items():
+        if re.sub(letters, b"", lines).isascii() and re.search(rb"[\xa1-\xbf]", lines):
+            return page
     from charset_normalizer import from_bytes
 
     best = from_bytes(lines, cp_isolation=[*_CODE_PAGES, *_CODE_PAGES_WIDE]).best()

@@ -11,7 +11,7 @@ from pydantic.fields import FieldInfo
 from optdesign import limits
 from optdesign.errors import StudyError
 from optdesign.spelling import match, shown
-from optdesign.study.ranges import Range, number
+from optdesign.study.ranges import Range, number, quotes_hint
 
 Per = Literal["arm", "effect", "period", "row", "item"]
 
@@ -49,7 +49,7 @@ class NumberRule:
         if isinstance(value, str) and self.words:
             word = match(value, self.words)
             if word is None:
-                raise StudyError("", f"{shown(value)} is not allowed. Give {self.allowed}.")
+                raise StudyError("", f"{shown(value)} is not allowed. Give {self.allowed}.{quotes_hint(value)}")
             return word
         if not isinstance(value, list | tuple):
             return self._single(value)

@@ -112,6 +112,11 @@ def number(value: object) -> float:
     return int(plain) if plain.is_integer() else plain
 
 
+def quotes_hint(text: str) -> str:
+    """Return advice for a text that may be a number in quotes."""
+    return " Write a number without quotes." if text.strip()[:1].isdigit() else ""
+
+
 def _numbers(name: str, values: object) -> tuple[float, ...]:
     if not isinstance(values, list | tuple | range) or not 0 < len(values) <= limits.RANGE_LENGTH:
         raise StudyError("", f"the range's {name} are {shown(values)}. List from 1 to {limits.RANGE_LENGTH:,} numbers.")

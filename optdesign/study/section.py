@@ -5,6 +5,7 @@ from typing import Any, ClassVar, Literal, Self, get_args, get_origin
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
+from optdesign import limits
 from optdesign.errors import StudyError
 from optdesign.registry import registry
 from optdesign.spelling import match, printable, shown, suggestion
@@ -118,8 +119,15 @@ class Section(BaseModel):
                     f"{shown(value)} is not allowed. {suggestion(shown(value).strip(chr(39)), map(str, words))}",
                 )
             return words[words.index(value)]
-        if field.annotation is bool and not isinstance(value, bool):
+        if field.annotation in (bool, bool | None) and not isinstance(value, bool):
             raise StudyError("", f"{shown(value)} is not allowed. Write true or false, without quotes.")
+        if field.annotation in (str, str | None):
+            if not isinstance(value, str) or len(value) > limits.TEXT:
+                raise StudyError(
+                    "", f"{shown(value)} is not allowed. Give text in quotes, of at most {limits.TEXT:,} characters."
+                )
+            # Half of a character, as a cut-off JSON escape leaves, could be neither printed nor saved.
+            return value.encode(errors="replace").decode()
         return value
 
     @classmethod
