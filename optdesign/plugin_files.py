@@ -23,19 +23,25 @@ def load_plugin(source: Any) -> Any:
 
     `source` is the path of a .py file, a module, an object with hooks, a class with a `kind`, or a list of those.
     A module without hooks offers the classes that it defines. Loading the same file, module or kind again
-    replaces it. A plug-in that cannot be loaded raises `PluginError` and changes nothing.
+    replaces it. One that cannot be loaded raises `PluginError` and changes nothing.
 
     It also works as a class decorator. A file is run as Python, so load only files that you trust.
     """
+    return load_named(source)[0]
+
+
+def load_named(source: Any) -> tuple[Any, list[str]]:
+    """Do what `load_plugin` does, and also return the names under which the registry holds the plug-in."""
     if isinstance(source, list | tuple):
-        return [load_plugin(each) for each in source]
+        each = [load_named(part) for part in source]
+        return [loaded for loaded, _ in each], [name for _, names in each for name in names]
     if isinstance(source, str | os.PathLike):
-        return _load_file(Path(source))
-    registry.adopt(*plugin_of(source))
-    return source
+        module = _load_file(Path(source))
+        return module, [str(module.__file__)]
+    return source, [registry.adopt(*_plugin_of(source))]
 
 
-def plugin_of(source: Any) -> tuple[object, str]:
+def _plugin_of(source: Any) -> tuple[object, str]:
     """Return an object with hooks for a module, object or class, and the name to register it under."""
     if isinstance(source, type) and getattr(source, "category", None) in CATEGORIES:
         if not _offered(source):

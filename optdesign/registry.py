@@ -58,8 +58,8 @@ class Registry:
                 self.unregister(name)
                 raise PluginError(f"The plug-in {name} cannot be registered: {error}") from None
 
-    def adopt(self, plugin: object, name: str) -> None:
-        """Register a plug-in that the user asked for by name. Any fault or clash is an error, and changes nothing."""
+    def adopt(self, plugin: object, name: str) -> str:
+        """Register a plug-in that the user asked for, and return its name. A fault or clash changes nothing."""
         with self._lock:
             self._discover()
             name = self._manager.get_name(plugin) or name
@@ -75,6 +75,7 @@ class Registry:
                 if earlier is not None:
                     self.register(earlier, name)
                 raise
+            return name
 
     def unregister(self, name: str) -> None:
         """Remove a plug-in, if it is there."""
