@@ -5,9 +5,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from threading import Event
 
+from optdesign.answers.power import power
 from optdesign.app.entries import FormError, study_of
 from optdesign.app.schema import Entries
-from optdesign.errors import OptdesignError, StudyError
+from optdesign.errors import OptdesignError
 from optdesign.results.result import Result
 from optdesign.study.study import Study
 from optdesign.study.trial import Trial
@@ -31,19 +32,27 @@ class Answer:
         """The result, if its design comes from a search and is not yet in the form."""
         return self.result if self.searchable else None
 
+    def retitled(self, entries: Entries) -> "Answer | None":
+        """Return this answer for entries that differ in the title at most, or None if they differ in more."""
+        if self.result is None or {**entries, "title": ""} != {**self.entries, "title": ""}:
+            return None
+        study = study_of(entries)
+        result = self.result.model_copy(update={"title": study.title, "study": study.to_dict()})
+        return replace(self, entries=entries, study=study, result=result)
+
 
 class _Stopped(Exception):
     """Ends work that has no answer to give until it is complete."""
 
 
-def evaluate(entries: Entries) -> Answer:
-    """Check the form, and give the power of its design if that is fixed."""
-    from optdesign.answers.power import power
-
+def evaluate(entries: Entries, earlier: Answer | None = None) -> Answer:
+    """Check the form, and give the power of its design if that is fixed. An `earlier` answer stands if it applies."""
     answer = _attempt(Answer(entries), lambda: Answer(entries, study_of(entries)))
     study = answer.study
     if study is None:
         return answer
+    if earlier is not None and (same := earlier.retitled(entries)):
+        return same
     return _attempt(
         answer,
         lambda: replace(answer, searchable=True) if _leaves_choice(study) else replace(answer, result=power(study)),
@@ -94,8 +103,7 @@ def _attempt(so_far: Answer, work: Callable[[], Answer]) -> Answer:
     try:
         return work()
     except FormError as error:
-        errors: list[StudyError] = error.errors
-        return replace(so_far, errors=tuple(errors))
+        return replace(so_far, errors=tuple(error.errors))
     except Exception as error:
         return replace(so_far, errors=(refusal(error),))
 

@@ -78,7 +78,9 @@ def _headline(result: Result) -> list[tuple[str, str]]:
 
 def _details(result: Result, grid: Grid | None) -> str:
     kinds = sorted(plot_kinds(result), key=lambda kind: kind == "design" and grid is not None)
-    parts = [part for part in outline(result)[1:] if part.title not in ("Design", "Notes")]
+    # The grid above shows the arms, but not sizes that differ between rows or cells.
+    shown = ("Notes", "Design") if grid is not None and result.design.size_per == "design" else ("Notes",)
+    parts = [part for part in outline(result)[1:] if part.title not in shown]
     return render("details", plots={kind: PLOTS[kind] for kind in kinds}, parts=parts)
 
 
@@ -94,7 +96,7 @@ def _placed(error: OptdesignError, entries: Entries) -> dict[str, Any]:
     if path not in fields:
         label, problem = table, problem if path == error.field else str(error)
     else:
-        label = f"{fields[path].label} ({table.lower()})" if table else fields[path].label
+        label = f"{table}: {fields[path].label}" if table else fields[path].label
         problem = f"This {problem}" if problem.startswith(("is ", "has ", "lists ", "leaves ", "names ")) else problem
     blank = isinstance(error, BlankError)
     return {"path": path, "label": label, "problem": capitalised(problem).replace("`", ""), "blank": blank}

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 import uvicorn
+from htmltools import HTMLDependency
 from shiny import App, ui
 from starlette.datastructures import Headers, MutableHeaders
 from starlette.responses import PlainTextResponse
@@ -34,14 +35,16 @@ def serve(port: int | None, ready: Callable[[str], None]) -> None:
 
 
 def _application() -> App:
-    head = ui.tags.head(
+    head = ui.head_content(
         ui.tags.meta(name="viewport", content="width=device-width, initial-scale=1"),
         ui.tags.title("optdesign"),
         ui.tags.link(rel="icon", href="static/icon.svg"),
         *(ui.tags.link(rel="stylesheet", href=f"static/{name}.css") for name in ("page", "form", "answer")),
         ui.tags.script(type="module", src="static/page.js"),
     )
-    page = ui.tags.html(head, ui.tags.body(ui.HTML(views.page())), lang="en-GB")
+    # The page has its own signs of work. Shiny's need an inline script, which the policy forbids.
+    no_spinners = HTMLDependency("shiny-busy-indicators", "9999")
+    page = ui.TagList(head, no_spinners, ui.HTML(views.page()))
     return App(page, serve_session, static_assets={"/static": Path(__file__).parent / "static"})
 
 

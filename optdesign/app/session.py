@@ -58,8 +58,8 @@ class _Page:
         self._tasks: set[asyncio.Task[None]] = set()
         # A second slot lets a correction overtake one slow calculation.
         self._calculating, self._drawing = asyncio.Semaphore(2), asyncio.Lock()
-        #: The last search, which comes back if the form returns to the same entries.
-        self._searched: Answer | None = None
+        #: The last search or simulation, which comes back if the form returns to the same entries.
+        self._last_job: Answer | None = None
         self.answer = Answer({})
 
     def start(self, work: Coroutine[Any, Any, None] | None) -> None:
@@ -75,10 +75,8 @@ class _Page:
         """Answer a new state of the form."""
         revision, entries = self._begin(request)
         async with self._calculating:
-            if self._searched is not None and self._searched.entries == entries:
-                await self._publish(revision, self._searched)
-            elif revision == self._revision:
-                await self._publish(revision, await asyncio.to_thread(evaluate, entries))
+            if revision == self._revision:
+                await self._publish(revision, await asyncio.to_thread(evaluate, entries, self._last_job))
 
     async def run(self, request: dict[str, Any]) -> None:
         """Search or simulate, and report progress meanwhile."""
@@ -91,15 +89,15 @@ class _Page:
         job = asyncio.create_task(asyncio.to_thread(run, request["job"], entries, progress, self._cancel))
         while not (await asyncio.wait([job], timeout=_PROGRESS_SECONDS))[0]:
             await self._send("progress", {"revision": revision, **latest})
-        if job.result().found is not None and revision == self._revision:
-            self._searched = job.result()
+        if job.result().result is not None and not job.result().errors and revision == self._revision:
+            self._last_job = job.result()
         await self._publish(revision, job.result())
 
     async def act(self, action: dict[str, Any]) -> None:
         """Change the form as a button asks. A refusal leaves it as it was."""
         entries = action["entries"]
         found = self.answer.found if self.answer.entries == entries else None
-        reply: dict[str, Any] = {"action": action["name"], "queued": action.get("queued", False)}
+        reply: dict[str, Any] = {"queued": action.get("queued", False)}
         try:
             change = await asyncio.to_thread(act, action, entries, found, self._memory)
             reply |= views.changed_form(entries, change)

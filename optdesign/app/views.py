@@ -1,5 +1,6 @@
 """The page's HTML. The templates escape everything, so whatever a user or a plug-in writes stays text."""
 
+import math
 import tomllib
 from collections.abc import Iterator
 from contextlib import suppress
@@ -37,14 +38,13 @@ def render(template: str, **values: Any) -> str:
 
 def page() -> str:
     """Return the page before any study is in it."""
-    examples = list(_examples())
+    examples = sorted(_examples(), key=lambda example: example["length"])
     kinds = {
         path: {name: schema.chooser(path, {path: name}).help for name in registry.entries(CHOOSERS[path][0])}
         for path in _MAIN_KINDS
     }
-    # The menus start at the kinds that the examples use most, which fit together.
-    triples = [tuple(example["kinds"]) for example in examples if len(example["kinds"]) == len(_MAIN_KINDS)]
-    usual = max(triples, key=triples.count, default=("",) * len(_MAIN_KINDS))
+    # The menus start at the kinds of the simplest example, which fit together.
+    usual = next((example["kinds"] for example in examples if example["kinds"]), [""] * len(_MAIN_KINDS))
     return render(
         "page",
         examples=examples,
@@ -87,11 +87,12 @@ def _tables(entries: Entries) -> dict[str, str]:
 def _examples() -> Iterator[dict[str, Any]]:
     """An example that cannot be read is still listed, so that choosing it says what is wrong."""
     for name, entry in registry.entries("examples").items():
-        example = {"name": name, "title": name, "kinds": []}
+        example: dict[str, Any] = {"name": name, "title": name, "kinds": [], "length": math.inf}
         with suppress(OSError, ValueError, LookupError, TypeError):
             data = tomllib.loads(Path(entry.item).read_text(encoding="utf-8-sig"))
             example["title"] = data.get("title", name)
             example["kinds"] = [str(data[path.partition(".")[0]]["kind"]) for path in _MAIN_KINDS]
+            example["length"] = len(str({**data, "title": ""}))
         yield example
 
 

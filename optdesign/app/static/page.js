@@ -8,6 +8,8 @@ const page = document.body;
 const [actions, history] = [[], []];
 let revision = 0;
 let typing = null;
+let typedIn = null;
+let submitted = {};
 let plotKind = null;
 let connected = false;
 
@@ -43,7 +45,7 @@ function withdraw() {
 
 function remember() {
   try {
-    sessionStorage.setItem("study", JSON.stringify(entries()));
+    sessionStorage.setItem("study", JSON.stringify(submitted));
   } catch {
     // Storage is full or switched off, so a reload starts afresh.
   }
@@ -51,12 +53,24 @@ function remember() {
 
 function submit() {
   withdraw();
-  if (hasStudy()) remember();
-  if (hasStudy() && !actions.length) send("form", { revision, entries: entries() });
+  if (!hasStudy()) return;
+  submitted = entries();
+  remember();
+  if (!actions.length) send("form", { revision, entries: submitted });
 }
 
-function typed() {
+function addUndoStep(saved) {
+  history.push(saved);
+  byId("undo").disabled = false;
+}
+
+/** Everything typed in one field without leaving it is one step to undo. */
+function typed(control) {
   withdraw();
+  if (typedIn !== control.closest(".field")) addUndoStep(submitted);
+  typedIn = control.closest(".field");
+  submitted = entries();
+  byId("headline").style.minHeight = "";
   byId("notice").textContent = "";
   typing = setTimeout(submit, TYPING_PAUSE);
 }
@@ -64,6 +78,8 @@ function typed() {
 /** Actions go one at a time, so that each starts from the form that the last one left. */
 function act(action) {
   withdraw();
+  // While cells are edited the answer does not shrink, which would move the grid under the pointer.
+  byId("headline").style.minHeight = action.name === "grid" ? `${byId("headline").offsetHeight}px` : "";
   if (actions.push(action) === 1) sendAction();
 }
 
@@ -71,15 +87,18 @@ function sendAction() {
   if (connected && actions.length) send("action", { ...actions[0], entries: entries(), queued: true });
 }
 
-function receiveForm({ action, queued, problem, tables, fresh, notice }) {
+function receiveForm({ queued, problem, tables, fresh, notice }) {
   const asked = queued ? actions.shift() : {};
   const pasting = byId("paste-dialog").open;
   byId("pasted-error").textContent = pasting ? (problem ?? "") : "";
   warn(pasting ? "" : problem);
-  if (!problem) {
-    if (hasStudy() && !asked.undoing) history.push(entries());
+  typedIn = null;
+  if (problem) {
+    for (const menu of form.querySelectorAll("[data-kind]")) menu.value = menu.dataset.kind;
+  } else {
+    if (hasStudy() && !asked.undoing) addUndoStep(entries());
     for (const [name, html] of Object.entries(tables)) replace(byId(`table.${name}`), html, !fresh);
-    if (action !== "grid" || notice) byId("notice").textContent = notice;
+    byId("notice").textContent = notice;
     byId("undo").disabled = !history.length;
     byId("paste-dialog").close();
     if (fresh) {
@@ -138,8 +157,8 @@ const CLICKS = {
   "[data-job]": (button) => startJob(button.dataset),
   "[data-field]": (button) => reveal(byId(button.dataset.field)).focus(),
   "[data-dismiss]": () => warn(""),
-  ".range": (button) => (toggleRange(button), typed()),
-  "#keep": () => act({ name: "keep" }),
+  ".range": (button) => (toggleRange(button), typed(button)),
+  "#keep": () => (byId("results").focus(), act({ name: "keep" })),
   "#undo": () => history.length && act({ name: "restore", saved: history.pop(), undoing: true }),
   "#stop": (button) => ((button.textContent = "Stopping…"), send("stop", revision)),
   "#paste": () => byId("paste-dialog").showModal(),
@@ -152,7 +171,7 @@ document.addEventListener("click", ({ target }) => {
 watchGrid((edit) => act({ name: "grid", ...edit }));
 form.addEventListener("submit", (event) => event.preventDefault());
 form.addEventListener("input", ({ target }) => {
-  "kind" in target.dataset ? act({ name: "kind", path: target.name, kind: target.value }) : typed();
+  "kind" in target.dataset ? act({ name: "kind", path: target.name, kind: target.value }) : typed(target);
 });
 byId("details").addEventListener("input", ({ target }) => {
   plotKind = target.value;
@@ -181,6 +200,7 @@ Shiny.addCustomMessageHandler("answer", ifCurrent(receiveAnswer));
 Shiny.addCustomMessageHandler("plot", ifCurrent(receivePlot));
 Shiny.addCustomMessageHandler("progress", ifCurrent(receiveProgress));
 
+document.documentElement.lang = "en-GB";
 showScreen("start");
 Shiny.initializedPromise.then(() => {
   connected = true;
