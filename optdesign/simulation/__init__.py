@@ -1,0 +1,1 @@
+"""Draw trials, fit them as planned, and count rejections."""
