@@ -14,10 +14,11 @@ from optdesign.report import colours, words
 from optdesign.report.grid import arm_name
 from optdesign.report.kinds import PLOTS
 from optdesign.report.labels import capitalised
-from optdesign.report.numbers import amount, number, percent, power_percent
+from optdesign.report.numbers import amount, level, number, percent, power_percent
 from optdesign.report.outline import outline
 from optdesign.report.plots import plot_bytes, plot_kinds
 from optdesign.results.result import Result
+from optdesign.study.study import Study
 
 
 def answer_message(answer: Answer) -> dict[str, Any]:
@@ -42,18 +43,19 @@ def _message(answer: Answer, grid: Grid | None) -> dict[str, Any]:
     errors = [_placed(error, answer.entries) for error in answer.errors]
     wrong = [error for error in errors if not error["blank"]]
     headline = [] if result is None else _headline(result)
+    terms = _terms(answer.study) if answer.study is not None and answer.searchable else []
     if result is not None:
         state, brief = "result", " ".join(headline[0])
     elif errors:
         state, brief = "error", "Something needs correcting" if wrong else "Some fields are still blank"
     else:
-        state, brief = "ready", "Ready to search" if answer.searchable else "Stopped"
+        state, brief = "ready", "Ready to search"
     return {
         "state": state,
         "brief": brief,
         "downloads": downloads.available(answer),
         "errors": wrong,
-        "answer": render("answer", answer=answer, headline=headline, errors=wrong or errors, words=words),
+        "answer": render("answer", answer=answer, headline=headline, errors=wrong or errors, terms=terms, words=words),
         "grid": render("grid", grid=grid, answer=answer, colours=colours, arm_name=arm_name, number=number),
         "details": "" if result is None else _details(result, grid),
     }
@@ -74,6 +76,16 @@ def _headline(result: Result) -> list[tuple[str, str]]:
         figures += [("Mean efficiency" if robust.rule == "average" else "Least efficiency", percent(result.efficiency))]
     figures += [("Clusters", number(result.design.total_clusters)), ("Observations", number(result.observations))]
     return figures + ([("Cost", amount(result.cost))] if words.is_priced(result) else [])
+
+
+def _terms(study: Study) -> list[tuple[str, str, str]]:
+    """What a search would aim for, with the field that sets each term."""
+    power, budget = study.search.power, study.cost.budget
+    return [
+        ("search.goal", "Goal", study.search.chosen_goal(budget is not None)),
+        ("search.power", "Least power", "none" if power is None else level(power)),
+        ("cost.budget", "Budget", "none" if budget is None else amount(budget)),
+    ]
 
 
 def _details(result: Result, grid: Grid | None) -> str:

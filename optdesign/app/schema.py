@@ -97,7 +97,7 @@ def chooser(path: str, entries: Entries) -> Field:
         label,
         help="" if kind is None else (kind.__doc__ or "").strip().split("\n\n")[0],
         choices={name: name for name in registry.entries(category)},
-        default="as the design, or by rows" if path == "planned.kind" else default,
+        default="as above" if path == "planned.kind" else default,
         required=path in ("design.kind", "outcome.kind", "correlation.kind"),
         common=path in ("design.kind", "outcome.kind", "correlation.kind", "planned.kind"),
     )
@@ -119,8 +119,9 @@ def _table(name: str, entries: Entries) -> Iterator[Field]:
     common = _common_keys(name, section) if section else []
     if name == "planned":
         keys = {**GivenRows.model_fields, **keys}
-        common = list(_COMMON[name])
-    for key in dict.fromkeys([*common, *keys]):
+        common = [*common, *_COMMON[name]]
+    own_first = sorted(keys, key=lambda key: name in ("design", "planned") and key in FreeRows.model_fields)
+    for key in dict.fromkeys([*common, *own_first]):
         path = f"{name}.{key}"
         if path in CHOOSERS:
             yield chooser(path, entries)
@@ -155,7 +156,7 @@ def _field(path: str, info: FieldInfo, common: bool) -> Field:
     field = Field(
         path,
         info.title or key.replace("_", " ").capitalize(),
-        help=info.description or "",
+        help=info.description or (f"{rule.allowed.capitalize()}." if rule else ""),
         style=style,
         choices=choices,
         required=info.is_required(),

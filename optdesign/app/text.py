@@ -36,10 +36,10 @@ def read(text: str, style: Style) -> Any:
     if style == "text":
         return _free_text(text)
     text = text.strip().replace("−", "-")
+    if style == "rows":
+        return _rows(text)
     if text.startswith(("[", "{", '"')):
         return _from_inline(text)
-    if style == "rows":
-        return [_row(line.strip()) for line in text.splitlines() if line.strip()]
     if style == "any" and not re.match(_NUMBER, text):
         return {"true": True, "false": False}.get(text, text)
     if _TIGHT_COMMA.search(text):
@@ -77,10 +77,22 @@ def _number(text: str) -> float | None:
     return int(text) if re.fullmatch(r"[+-]?\d{1,30}", text.strip()) else float(text)
 
 
+def _rows(text: str) -> Any:
+    """One list as in a study file, or else a row on each line, with or without its quotes or brackets."""
+    if text.startswith("["):
+        with suppress(StudyError):
+            return _from_inline(text)
+    return [
+        _row(line.strip('[]" ').removesuffix('",').removesuffix("],")) for line in text.splitlines() if line.strip()
+    ]
+
+
 def _row(line: str) -> str | list[Any]:
     cells = re.split(r" *[,\t] *| +", line)
     if len(cells) == 1:
         return line
+    if any(re.match(r'"?0\d', cell) for cell in cells):
+        raise StudyError("", f"{shown(line)} looks like several rows. Put each row on a line of its own.")
     return [cell if (number := _number(cell)) is None else number for cell in cells]
 
 

@@ -25,8 +25,9 @@ _ADVICE = {
     "outcome": "A range here is an uncertainty to be robust against.",
     "correlation": "A range here is an uncertainty to be robust against.",
     "cost": "Prices, and the most that a design may cost.",
-    "search": "What makes one design better than another, when the design has a range or a free choice.",
-    "planned": "The design in hand. It takes from the design above whatever is blank here.",
+    "search": "How to choose when the design has a range. The goal is the most precision, the most power, the least "
+    "cost, a weighted balance of cost and precision (admissible), or the most precision for the money.",
+    "planned": "The design in hand, to set beside the answer. A blank field follows the design above.",
     "simulate": "How to check the power of a fixed design on simulated trials.",
 }
 

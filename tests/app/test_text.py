@@ -38,7 +38,18 @@ def test_values_are_written_as_people_type_them(text, style, value):
     assert write(value, style) == text
 
 
-@given(values, st.sampled_from(["number", "rows", "any"]))
+@given(st.lists(st.text("01.", min_size=1) | st.lists(st.floats(0, 9) | st.just("."), min_size=1), min_size=1))
+def test_all_rows_read_back(rows):
+    assert read(write(rows, "rows"), "rows") == rows
+
+
+def test_rows_may_keep_their_quotes_but_not_share_a_line():
+    assert read('"011",\n[0, 0.5, 1],\n"001"', "rows") == ["011", [0, 0.5, 1], "001"]
+    with pytest.raises(StudyError, match="several rows"):
+        read("01, 00", "rows")
+
+
+@given(values, st.sampled_from(["number", "any"]))
 def test_every_value_reads_back(value, style):
     assert read(write(value, style), style) == value
 
