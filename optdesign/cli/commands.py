@@ -46,7 +46,7 @@ def run(arguments: list[str]) -> int:
     files, arguments = _plugin_files(arguments)
     if arguments[:1] == ["help"]:
         arguments = [*arguments[1:2], "--help"]
-    if arguments and not arguments[0].startswith("-"):
+    if arguments and arguments[0] not in ("--help", "-h", "--version"):
         arguments[0] = _command_name(arguments[0])
     try:
         command, bound, _ = _app().parse_args(arguments, print_error=False, exit_on_error=False)
@@ -87,6 +87,8 @@ def _command_name(word: str) -> str:
     name = match(word, COMMANDS)
     if name is not None:
         return name
+    if word.startswith("-"):
+        raise OptdesignError(f"Give a command before {word}, such as `optdesign power STUDY`. See `optdesign --help`.")
     if word.casefold().endswith((".toml", ".json")) or word.casefold().startswith("example:"):
         raise OptdesignError(f"Give a command before the study, such as `optdesign power {word}`.")
     raise OptdesignError(f"{shown(word)} is not a command. {suggestion(word, COMMANDS)}")

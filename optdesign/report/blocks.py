@@ -34,6 +34,8 @@ class Listing:
     lines: list[list[str]]
     words: tuple[int, ...] = ()
     marked: int | None = None
+    #: How many of the first columns identify a line. They are repeated if the table has to be split.
+    keys: int = 1
 
 
 @dataclass(frozen=True)

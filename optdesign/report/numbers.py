@@ -28,7 +28,7 @@ def percent(share: float) -> str:
     if 0 < abs(value) < 0.1:
         return f"{value:.2g}%"
     decimals = 1
-    while value < round(value, decimals) == round(value):
+    while value < round(value, decimals) == 5 * round(value / 5):
         decimals += 1
     return f"{value:.{decimals}f}%"
 

@@ -24,6 +24,7 @@ def report_html(result: Result | Table) -> str:
     if isinstance(result, Result) and result.search is not None:
         lead = Part("", [*lead.blocks, Sentence(status_words(result.search))])
     plots, undrawn = _plots(result)
+    studies = result.details.get("studies", [result.study]) if isinstance(result, Table) else [result.study]
     return render(
         "page.html",
         title=result.title or "Trial design report",
@@ -34,9 +35,9 @@ def report_html(result: Result | Table) -> str:
         plots=plots,
         undrawn=undrawn,
         references=references(result) if isinstance(result, Result) else [],
-        study=study_toml(result.study) if result.study else "",
+        studies=[study_toml(each) for each in studies if each],
         command=result.command,
-        options=isinstance(result, Table),
+        table=isinstance(result, Table),
         version=result.version,
     )
 

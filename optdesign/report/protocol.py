@@ -60,7 +60,7 @@ def _correlation(result: Result) -> str:
         for key, value in table.items()
         if key != "kind" and not isinstance(value, bool)
     ]
-    return f"We assume the {table['kind']} correlation structure" + (f", with {'; '.join(values)}." if values else ".")
+    return f"We assume the {table['kind']} correlation structure" + (f", with {joined(values)}." if values else ".")
 
 
 def _uncertainty(result: Result) -> str:
@@ -72,7 +72,7 @@ def _uncertainty(result: Result) -> str:
         for key, span in robust.ranges.items()
         if key.split(".")[-1] not in result.study["correlation"]
     ]
-    point = "; ".join(
+    point = joined(
         f"{in_sentence(key_label(result.study, key))} {value_text(value)}" for key, value in robust.stated_at.items()
     )
     allowed = f"We allow for {joined(spans)}. " if spans else ""

@@ -114,7 +114,9 @@ def _candidates(result: Result, search: SearchSummary, designs: list[Candidate],
     if ranked and len(set(layouts)) > 1 and max(map(len, layouts)) <= 70:
         words.append(len(columns))
         columns["Sequences"] = layouts
-    return Listing(list(columns), [list(line) for line in zip(*columns.values(), strict=True)], tuple(words), marked)
+    return Listing(
+        list(columns), [list(line) for line in zip(*columns.values(), strict=True)], tuple(words), marked, keys=2
+    )
 
 
 def layout_words(design: DesignSummary) -> str:

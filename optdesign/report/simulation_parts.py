@@ -44,7 +44,7 @@ def simulation_part(result: Result, run: SimulationSummary) -> Part:
             for each, marked in zip(run.tests, chosen, strict=True)
         ]
         header = ["", "Variance", "Test", "Power", "Formula", "Type I error"]
-        blocks.append(Listing(header, lines, (0, 1, 2), chosen.index(True) if any(chosen) else None))
+        blocks.append(Listing(header, lines, (0, 1, 2), chosen.index(True) if any(chosen) else None, keys=3))
     return Part(
         "Simulation", [*blocks, Sentence("Brackets hold exact 95% intervals for the simulation's error.", "aside")]
     )

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from optdesign.core.arrays import Array
-from optdesign.report.blocks import Block, Listing, Part, Sentence, Tile
+from optdesign.report.blocks import Block, Facts, Listing, Part, Sentence, Tile
 from optdesign.report.colours import HEAT, along, ink_on
 from optdesign.report.grid import Grid, grid_blocks, tiles
 from optdesign.report.numbers import amount, number, percent, power_percent, value_text
@@ -15,7 +15,8 @@ from optdesign.results.design import DesignSummary
 from optdesign.results.table import Table
 
 MOST_LINES = 200
-_SHARES = re.compile(r"(least |average |search\.)?power(,.*)?|.*efficiency|precision kept")
+_LONGEST = 50
+_SHARES = re.compile(r"(least |average |search\.)?power(,.*)?|.*efficiency|precision kept|relative precision")
 
 
 def is_share(column: str) -> bool:
@@ -47,11 +48,37 @@ def table_parts(table: Table) -> list[Part]:
 
 
 def _lines(table: Table) -> list[Block]:
+    """Return the table, with answers that never change and long remarks moved beneath it."""
     shown = table.lines[:MOST_LINES]
-    kept = [at for at in range(len(table.columns)) if any(line[at] not in (None, "") for line in shown)]
-    words = tuple(place for place, at in enumerate(kept) if not any(is_number(line[at]) for line in shown))
-    lines = [[_entry(table.columns[at], line[at], given=at < table.inputs) for at in kept] for line in shown]
-    blocks: list[Block] = [Listing([table.columns[at] for at in kept], lines, words, table.details.get("step"))]
+    columns: dict[str, list[str]] = {}
+    words, constant = [], []
+    remarks: dict[str, int] = {}
+    answered = sum(any(map(is_number, line[table.inputs :])) for line in table.lines)
+    for at, name in enumerate(table.columns):
+        values = [line[at] for line in shown]
+        texts = [_entry(name, value, given=at < table.inputs) for value in values]
+        present = [line[at] for line in table.lines if line[at] not in (None, "")]
+        wordy = not any(map(is_number, values))
+        if at >= table.inputs and wordy and max(map(len, texts)) > _LONGEST:
+            texts = [
+                f"({remarks.setdefault(text, len(remarks) + 1)})" if value else ""
+                for value, text in zip(values, texts, strict=True)
+            ]
+        elif at > table.inputs and answered > 1 and present == present[:1] * answered and not wordy:
+            constant.append(f"{name} {_entry(name, present[0], given=False)}")
+            continue
+        elif not present and at >= table.inputs:
+            continue
+        words += [len(columns)] if wordy else []
+        columns[name] = texts
+    lines = [list(line) for line in zip(*columns.values(), strict=True)]
+    blocks: list[Block] = [Listing(list(columns), lines, tuple(words), table.details.get("step"), table.inputs)]
+    if constant:
+        blocks.append(
+            Sentence(f"In every line{' with an answer' * (answered < len(table.lines))}:  {'; '.join(constant)}.")
+        )
+    if remarks:
+        blocks.append(Facts([(f"({mark})", text) for text, mark in remarks.items()]))
     if len(table.lines) > MOST_LINES:
         text = f"These are the first {MOST_LINES} of {number(len(table.lines))} lines. Save the table to see them all."
         blocks.append(Sentence(text, "aside"))
@@ -69,13 +96,13 @@ def _entry(column: str, value: Any, *, given: bool) -> str:
 def _information(table: Table) -> list[Block]:
     grid, cells = information_cells(table)
     finite = cells[np.isfinite(cells)]
-    low, high = (float(finite.min()), float(finite.max())) if finite.size else (1.0, 1.0)
+    high = float(finite.max(initial=1))
     decimals = 2 if high > 2 else 3 if high > 1.01 else 5
 
     def tile(value: float) -> Tile:
         if math.isnan(value):
             return Tile("·")
-        fill = along(HEAT, (value - low) / max(high - low, 1e-9))
+        fill = along(HEAT, (value - 1) / max(high - 1, 1e-9))
         return Tile("needed" if math.isinf(value) else f"{value:.{decimals}f}", fill, ink_on(fill))
 
     def whole(name: str) -> list[str]:

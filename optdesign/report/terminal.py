@@ -76,31 +76,36 @@ def _facts(pairs: list[tuple[str, str]], console: Console, width: int) -> Iterat
 
 
 def _listing(listing: Listing, console: Console, width: int) -> Iterator[Text]:
-    """Yield a table. Headings wrap if that makes it fit; if not, each line becomes a list of facts."""
+    """Yield a table. To fit, its headings wrap, then it splits into bands, and at last each line becomes a list."""
+    header = [printable(name) for name in listing.header]
     cells = [[printable(cell) for cell in line] for line in listing.lines]
-    needed = [max((cell_len(line[at]) for line in cells), default=1) for at in range(len(listing.header))]
-    for pieces in (lambda name: [name], str.split):
-        widths = [
-            max([least, *map(cell_len, pieces(printable(name)))])
-            for least, name in zip(needed, listing.header, strict=True)
-        ]
-        if sum(widths) + 2 * len(widths) - 2 <= width:
-            break
-    else:
+    needed = [max((cell_len(line[at]) for line in cells), default=1) or 1 for at in range(len(header))]
+    widths = [max(least, cell_len(name)) for least, name in zip(needed, header, strict=True)]
+
+    def fits(columns: Iterable[int]) -> bool:
+        return sum(widths[at] + 2 for at in columns) - 2 <= width
+
+    if not fits(range(len(header))):
+        widths = [max([least, *map(cell_len, name.split())]) for least, name in zip(needed, header, strict=True)]
+    keys = list(range(min(listing.keys, len(header) - 1)))
+    bands = [keys.copy()]
+    for at in range(len(keys), len(header)):
+        bands += [] if fits([*bands[-1], at]) else [keys.copy()]
+        bands[-1].append(at)
+    if not all(map(fits, bands)):
         for index, line in enumerate(cells):
             yield from [Text()] if index else []
-            yield from _facts([pair for pair in zip(listing.header, line, strict=True) if pair[1]], console, width)
+            yield from _facts([pair for pair in zip(header, line, strict=True) if pair[1]], console, width)
         return
-
-    def row(texts: Iterable[str], style: str) -> Text:
-        padded = (_padded(text, widths[at], left=at in listing.words) for at, text in enumerate(texts))
-        return Text.assemble(("  ".join(padded).rstrip(), style))
-
-    headings = [_wrapped(name, console, room) for name, room in zip(listing.header, widths, strict=True)]
-    for above in range(max(map(len, headings)), 0, -1):
-        yield row((lines[-above].plain if above <= len(lines) else "" for lines in headings), "dim")
-    for index, line in enumerate(cells):
-        yield row(line, "bold" if index == listing.marked else "")
+    headings = [_wrapped(name, console, room) for name, room in zip(header, widths, strict=True)]
+    for band in bands:
+        heights = range(max(len(headings[at]) for at in band), 0, -1)
+        rows = [([each[-up].plain if up <= len(each) else "" for each in headings], "dim") for up in heights]
+        rows += [(line, "bold" if index == listing.marked else "") for index, line in enumerate(cells)]
+        yield from [] if band is bands[0] else [Text()]
+        for texts, style in rows:
+            padded = (_padded(texts[at], widths[at], left=at in listing.words) for at in band)
+            yield Text.assemble(("  ".join(padded).rstrip(), style))
 
 
 def _tiles(grid: Tiles, console: Console, width: int) -> Iterator[Text]:

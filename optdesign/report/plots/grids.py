@@ -82,11 +82,19 @@ def _draw_design(grid: Grid, ax: Axes) -> None:
 
 
 def draw_heat(
-    ax: Axes, values: Array, lines: Sequence[str], columns: Sequence[str], label: str, *, share: bool = False
+    ax: Axes,
+    values: Array,
+    lines: Sequence[str],
+    columns: Sequence[str],
+    label: str,
+    *,
+    share: bool = False,
+    start: float | None = None,
 ) -> None:
-    """Draw numbers as cells that darken with them. NaN is left blank, and infinity is the darkest."""
+    """Draw numbers as cells that darken from `start` or the least. NaN is left blank, and infinity is the darkest."""
     finite = values[np.isfinite(values)]
     low, high = (float(finite.min()), float(finite.max())) if finite.size else (0.0, 1.0)
+    low = low if start is None else min(low, start)
     high = high if high - low > 1e-9 * abs(high) else low + max(abs(low), 1) / 100
     shares = np.clip((values - low) / (high - low), 0, 1)
     colours = LinearSegmentedColormap.from_list("heat", HEAT).with_extremes(bad="white")

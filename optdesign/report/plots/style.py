@@ -10,7 +10,7 @@ from matplotlib import rcParams
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter, PercentFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from optdesign.report.characters import printable
 from optdesign.report.colours import FAINT, INK, MUTED, SERIES
@@ -84,7 +84,7 @@ def scale(ax: Axes, axis: Axis, values: Sequence[float], *, share: bool = False,
     """Write an axis as percentages or plain numbers. It is logarithmic if its values span `log_beyond` times."""
     if share:
         axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
-        axis.set_major_formatter(PercentFormatter(1, symbol="%"))
+        axis.set_major_formatter(FuncFormatter(lambda value, _: f"{100 * value:.8g}%"))
         return
     if log_beyond and min(values) > 0 and max(values) > log_beyond * min(values):
         (ax.set_xscale if axis is ax.xaxis else ax.set_yscale)("log")
@@ -114,7 +114,9 @@ def add_legend(ax: Axes, title: str = "", *, beside: bool = False) -> None:
             fontsize=SMALL,
             title_fontsize=SMALL,
             labelcolor=INK,
-            edgecolor="none",
+            edgecolor="none" if beside else FAINT,
+            framealpha=0.95,
+            fancybox=False,
             handlelength=2.4,
             **place,
         )

@@ -67,7 +67,8 @@ def _column(table: Table, column: str | None) -> str:
 
 def _lines(table: Table, name: str, along: str, groups: list[str], values: list[float], legend: str, ax: Axes) -> None:
     x = [line[table.columns.index(along)] for line in table.lines]
-    for index, group in enumerate(dict.fromkeys(groups)):
+    answered = (group for group, value in zip(groups, values, strict=True) if math.isfinite(value))
+    for index, group in enumerate(dict.fromkeys(answered)):
         points = sorted((at, value) for at, value, its in zip(x, values, groups, strict=True) if its == group)
         # A legend skips a label that starts with an underscore, so each starts with a space.
         ax.plot(
@@ -115,7 +116,7 @@ def _information(table: Table) -> Drawing:
     grid, cells = information_cells(table)
 
     def draw(ax: Axes) -> None:
-        draw_heat(ax, cells, [str(line) for line in grid.sequence], grid.columns, "Information content")
+        draw_heat(ax, cells, [str(line) for line in grid.sequence], grid.columns, "Information content", start=1)
         name_axes(ax, grid.heading, "Row of the design", rules=None)
 
     width, height = grid_size(len(cells), len(grid.columns), cell=0.45)
