@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from optdesign.core.arrays import Array, Value
+from optdesign.core.arrays import Array, Value, sqrt
 from optdesign.core.cells import Covariance, Pair
 from optdesign.core.design import Frame
 from optdesign.core.mean import MeanModel, without_cluster_effects
@@ -68,9 +68,10 @@ class ClusterTypes:
     def variance(self, size: Array) -> Array:
         """Return V, of shape (points, sizes, rows, cells, cells), for sizes of shape (sizes, rows, columns).
 
-        Axes over which nothing varies keep length 1. Lines for cells without people are meaningless.
+        Axes over which nothing varies keep length 1. Lines for cells without people are meaningless. The
+        sizes may be positive sympy expressions: the closed forms are proved about this very formula.
         """
-        root = np.sqrt(np.where(size > 0, size, 1.0))
+        root = sqrt(np.where(size > 0, size, 1))
         root = np.tile(np.broadcast_to(root, (*root.shape[:2], self.rows.shape[1])), self.outcomes)
         model = self.model
         inflation = 1 + model.size_cv**2 if model.size_cv_method == "design-effect" else 1

@@ -40,7 +40,7 @@ class BivariateCluster(Bivariate):
 
     def levels(self) -> dict[str, Block]:
         if self.bounds_only:
-            icc = np.maximum(self.icc_effect, self.icc_cost)
+            icc = _larger(self.icc_effect, self.icc_cost)
             return {"cluster": block(icc, icc, 0), "individual": block(1 - icc, 1 - icc, 0)}
         effect, cost = self.icc_effect, self.icc_cost
         return {
@@ -76,3 +76,10 @@ class BivariateSlope(BivariateCluster):
     def covariance(self, pair: Pair) -> Covariance:
         slope, individual = self.levels().values()
         return Covariance(combine((pair.first.entry * pair.second.entry, slope)), combine((pair.same, individual)))
+
+
+def _larger(first: Value, second: Value) -> Value:
+    """Return the larger value. Symbols cannot be compared, so for them it is a formula."""
+    if np.asarray(first + second).dtype == object:
+        return (first + second + abs(first - second)) / 2
+    return np.maximum(first, second)

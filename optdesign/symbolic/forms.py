@@ -1,0 +1,138 @@
+"""A closed form: what it states, where it comes from, and how it is proved."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import Any, Protocol, TypeAlias
+
+from sympy import Expr
+
+from optdesign.errors import StudyError
+from optdesign.study.loading import StudyLike, load_study
+from optdesign.symbolic.claims import Claim, Equal
+from optdesign.symbolic.naming import NamedTrial, named_trial
+from optdesign.symbolic.parsing import parse_formula
+from optdesign.symbolic.unknowns import Point
+
+#: A form's results by name, such as {"variance": …}.
+Formulas: TypeAlias = Mapping[str, Expr]
+
+
+class Subject(Protocol):
+    """The engine's side of a proof. It, and never the form, says how far the proof reaches."""
+
+    @property
+    def general(self) -> bool: ...
+
+    @property
+    def dimensions(self) -> list[str]: ...
+
+    @property
+    def evidence(self) -> str: ...
+
+    def ties(self) -> Iterable[Claim]: ...
+
+    def valid(self, point: Point) -> bool: ...
+
+
+def variance_claims(subject: Any, formulas: Formulas) -> Iterator[Claim]:
+    """Yield the claim that each formula is the variance of the effect."""
+    for formula in formulas.values():
+        yield Equal("the formula is the engine's variance", formula, subject.variance)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ClosedForm:
+    """Some formulas, and the claims that prove them about a subject: an `ExactTrial` or an `AnyLayout`.
+
+    `subject` is called once in each run of `verify`, however many forms share it.
+    """
+
+    name: str
+    title: str
+    source: str
+    conditions: str = ""
+    formulas: Formulas
+    subject: Callable[[], Subject]
+    claims: Callable[[Any, Formulas], Iterable[Claim]] = variance_claims
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class VarianceForm:
+    """A formula for the variance of a design's effect, as text in the keys of a study.
+
+    It is proved for every value of the study's numbers, at each of the `dimensions`: values of the design's own
+    keys, such as `{"periods": [2, 3, 4]}`. With several effects, `effect` says which one, from 1.
+    """
+
+    name: str
+    source: str
+    study: StudyLike
+    formula: str
+    dimensions: Mapping[str, Sequence[Any]] | None = None
+    effect: int = 1
+    title: str = "The variance of the effect"
+    conditions: str = ""
+
+    def subject(self) -> "Layouts":
+        """Return the study at each of the dimensions."""
+        return Layouts(self.study, self.dimensions or {})
+
+    def claims(self, subject: "Layouts", formulas: Formulas) -> Iterator[Claim]:
+        """Yield the claim that the formula is the variance, at each of the dimensions."""
+        for label, trial in subject.trials.items():
+            what = f"the formula is the engine's variance with {label}"
+            yield Equal(what, parse_formula(self.formula, trial.names), effect_variance(trial, self.effect))
+
+    @property
+    def formulas(self) -> Formulas:
+        """None to show as an expression: the text is read anew at each of the dimensions."""
+        return {}
+
+
+class Layouts:
+    """One study at each combination of some values of its design's keys."""
+
+    general = False
+
+    def __init__(self, source: StudyLike, dimensions: Mapping[str, Sequence[Any]]) -> None:
+        study = load_study(source)
+        self.trials: dict[str, NamedTrial] = {}
+        for values in product(*dimensions.values()):
+            changes = dict(zip(dimensions, values, strict=True))
+            changed = study.changed({f"design.{key}": value for key, value in changes.items()})
+            design = changed.design
+            if (
+                changes
+                and isinstance(design.clusters, int)
+                and design.allocation == "equal"
+                and design.size_table is None
+            ):
+                # The clusters are a symbol, but their example must split over the rows.
+                spare = -design.clusters % len(design.layout().rows)
+                changed = changed.changed({"design.clusters": design.clusters + spare})
+            trial = named_trial(changed)
+            label = ", ".join(f"{key} = {value}" for key, value in changes.items())
+            self.trials[label or trial.model.dimensions[0]] = trial
+        if not self.trials:
+            raise StudyError("dimensions", "has a key without values. List at least one for each key.")
+        self.dimensions = list(self.trials)
+        self.evidence = f"An identity in the study's numbers, for {'; '.join(self.dimensions)}."
+
+    def ties(self) -> Iterator[Claim]:
+        for trial in self.trials.values():
+            yield from trial.model.ties()
+
+    def valid(self, point: Point) -> bool:
+        return all(trial.model.valid(point) for trial in self.trials.values())
+
+
+def effect_variance(trial: NamedTrial, effect: object) -> Expr:
+    """Return the variance of one effect, counted from 1."""
+    names = trial.model.trial.arms.names
+    if effect is None and len(names) == 1:
+        effect = 1
+    if type(effect) is not int or not 1 <= effect <= len(names):
+        choices = ", ".join(f"{place} ({name})" for place, name in enumerate(names, 1))
+        raise StudyError("effect", f"is {'missing' if effect is None else repr(effect)}. Give one of: {choices}.")
+    return trial.model.covariance[effect - 1, effect - 1]

@@ -1,0 +1,145 @@
+"""Turn a study's keys into symbols of the same names."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from keyword import iskeyword
+from typing import Any
+
+import numpy as np
+from sympy import Expr, Integer
+
+from optdesign.core.arrays import Array
+from optdesign.errors import StudyError
+from optdesign.spelling import match, shown, suggestion
+from optdesign.study.evaluation import fixed_design
+from optdesign.study.fields import NumberRule, number_rule
+from optdesign.study.study import Study
+from optdesign.study.trial import NO_UNCERTAINTY, Trial
+from optdesign.symbolic.exact import ExactTrial
+from optdesign.symbolic.layouts import layout_sums
+from optdesign.symbolic.unknowns import Unknown, exact, symbol
+
+
+@dataclass(frozen=True, eq=False)
+class NamedTrial:
+    """A study's one design, and what each name stands for: a symbol, or a number."""
+
+    model: ExactTrial
+    names: dict[str, Expr]
+    notes: list[str]
+
+    @property
+    def symbols(self) -> dict[str, Unknown]:
+        return {name: each for name, each in self.names.items() if isinstance(each, Unknown) and each.name == name}
+
+
+def named_trial(study: Study, *, symbols: Iterable[str] | None = None, planned: bool = False) -> NamedTrial:
+    """Return the design with a symbol for each number that the study gives, or only for some of them.
+
+    A study whose [design] leaves a choice open falls back on its [planned] design.
+    """
+    trial, notes = _fixed_trial(study, planned)
+    outcome, correlation = trial.uncertainty.tables(_valid_point(trial))
+    tables = {trial.table: trial.design, "outcome": outcome, "correlation": correlation}
+    data = study.to_dict()
+    chooser = _Chooser(symbols)
+    family, design = fixed_design(trial)
+    if trial.design.size_table is None:
+        sizes = [axis[0].item() for axis in family.size_axes]
+        counts = design.clusters.astype(int).tolist()
+        given = {
+            "clusters": tuple(counts) if isinstance(trial.design.clusters, tuple) else sum(counts),
+            "size": tuple(sizes) if isinstance(trial.design.size, tuple) else sizes[0],
+            **({"size_cv": trial.design.size_cv} if trial.design.size_cv else {}),
+        }
+        for key, value in given.items():
+            first = 0 if key == "size" and family.layout.size_per == "column" else 1
+            data[trial.table][key] = chooser.values(key, value, NumberRule(above=0, whole=key == "clusters"), first)
+    for name in ("outcome", "correlation"):
+        fields = type(tables[name]).model_fields
+        for key in tables[name].given(*fields):
+            rule, value = number_rule(fields[key]), getattr(tables[name], key)
+            if rule is not None and not isinstance(value, str):
+                label = f"{name}_{key}" if key in chooser.keys or iskeyword(key) else key
+                data[name][key] = chooser.values(label, value, rule, int(rule.per != "arm"), fixed=not rule.ranged)
+    chooser.check()
+    for parameter in trial.uncertainty.parameters:
+        value = data[parameter.table][parameter.key]
+        if not isinstance(value if parameter.index is None else value[parameter.index], Unknown):
+            raise StudyError(parameter.path, "is a range, so it must stay a symbol. List it, or give it one value.")
+    model = ExactTrial(data, planned=trial.table == "planned")
+    return NamedTrial(model, {**_constants(model), **chooser.names}, notes)
+
+
+class _Chooser:
+    """Makes the symbols that are wanted, and remembers every name."""
+
+    def __init__(self, wanted: Iterable[str] | None) -> None:
+        if isinstance(wanted, str):
+            wanted = wanted.replace(",", " ").split()
+        if wanted is not None and not isinstance(wanted, Iterable):
+            raise StudyError("symbols", f"{shown(wanted)} is not a list. List names, such as icc and size.")
+        self._wanted = None if wanted is None else [str(name) for name in wanted]
+        self.names: dict[str, Expr] = {}
+        self.keys: list[str] = []
+        self._offered: dict[str, None] = {}
+
+    def values(self, key: str, value: Any, rule: NumberRule, first: int, *, fixed: bool = False) -> Any:
+        self.keys.append(key)
+        if not isinstance(value, tuple):
+            return self._value(key, key, value, rule, fixed)
+        return [self._value(key, f"{key}_{first + at}", each, rule, fixed) for at, each in enumerate(value)]
+
+    def _value(self, key: str, name: str, value: float, rule: NumberRule, fixed: bool) -> Expr:
+        self.names[name] = exact(value)
+        if not fixed and not (key == "clusters" and value == 0):
+            self._offered.update(dict.fromkeys((key, name)))
+            if self._wanted is None or any(match(each, (key, name)) for each in self._wanted):
+                above = rule.at_least if rule.above is None else rule.above
+                below = rule.at_most if rule.below is None else rule.below
+                whole = rule.whole or key == "size"
+                self.names[name] = symbol(name, value, above=above, below=below, whole=whole)
+        return self.names[name]
+
+    def check(self) -> None:
+        for name in self._wanted or ():
+            if match(name, self._offered) is None:
+                raise StudyError("symbols", f"{shown(name)} cannot be a symbol here. {suggestion(name, self._offered)}")
+
+
+def _fixed_trial(study: Study, planned: bool) -> tuple[Trial, list[str]]:
+    if planned and study.planned is None:
+        raise StudyError("planned", "is missing, but the planned design is asked for. Add a [planned] table.")
+    trial = Trial(study, planned=planned)
+    try:
+        fixed_design(trial)
+    except StudyError:
+        if planned or study.planned is None:
+            raise
+        return Trial(study, planned=True), ["This is the [planned] design, because [design] is not one fixed design."]
+    return trial, []
+
+
+def _valid_point(trial: Trial) -> Array:
+    """Return a point of the ranges at which the model exists, with few digits."""
+    box = trial.uncertainty
+    if not box:
+        return NO_UNCERTAINTY[0]
+    shares = np.random.default_rng(0).integers(0, 21, (2000, len(box.low))) / 20
+    shares[0] = 0.5
+    points = np.array([[float(f"{each:.12g}") for each in line] for line in box.low + shares * (box.high - box.low)])
+    return points[trial.valid(points).argmax()]
+
+
+def _constants(model: ExactTrial) -> dict[str, Expr]:
+    """Return the numbers that describe the layout."""
+    design, table = model.design, model.trial.design
+    values = {key: getattr(table, key) for key in type(table).model_fields if key not in ("clusters", "size")}
+    names = {key: exact(each) for key, each in values.items() if type(each) in (int, float)}
+    names["clusters"] = sum(model.clusters, Integer(0))
+    names["rows"] = Integer(len(model.family.layout.rows))
+    names["arms"] = Integer(model.trial.arms.count)
+    names.setdefault("periods", Integer(design.frame.periods))
+    if np.isin(design.rows, (0, 1)).all() and design.observed.all():
+        names.update(zip("UVW", layout_sums(design.rows.astype(int).tolist(), model.clusters), strict=True))
+    return names

@@ -1,0 +1,93 @@
+"""Symbols that know their range and an example value, and abbreviations for formulas in them."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, TypeAlias
+
+import sympy
+from sympy import Expr, Rational, Symbol
+
+from optdesign.core.arrays import rational
+
+#: Exact values for some unknowns. The others keep their examples.
+Point: TypeAlias = Mapping["Unknown", Expr]
+
+
+class Unknown(Symbol):
+    """A real symbol, strictly between `low` and `high`. With a `definition`, it abbreviates that formula.
+
+    The search for a counterexample starts at `example`. It keeps a `whole` unknown whole, and leaves a `fixed`
+    one alone.
+    """
+
+    __slots__ = ("_identity", "definition", "example", "fixed", "high", "low", "meaning", "whole")
+
+    def __new__(cls, name: str, **facts: Any) -> "Unknown":
+        low = facts.get("low")
+        assumptions = {"positive": True} if low is not None and low >= 0 else {"real": True}
+        unknown = Symbol.__xnew__(cls, name, **assumptions)
+        for fact in ("definition", "example", "fixed", "high", "low", "meaning", "whole"):
+            setattr(unknown, fact, facts.get(fact))
+        unknown._identity = repr(sorted(facts.items())), hash(unknown.definition) if "definition" in facts else 0
+        return unknown
+
+    def _hashable_content(self) -> tuple[Any, ...]:
+        return (self.name, *self._identity)
+
+
+def symbol(
+    name: str,
+    example: float | Expr,
+    meaning: str = "",
+    *,
+    above: float | None = 0,
+    below: float | None = None,
+    whole: bool = False,
+    fixed: bool = False,
+) -> Unknown:
+    """Return a symbol for a closed form. The examples of a form's symbols must together make a valid study."""
+    low, high = (None if bound is None else exact(bound) for bound in (above, below))
+    return Unknown(name, example=exact(example), meaning=meaning, low=low, high=high, whole=whole, fixed=fixed)
+
+
+def define(name: str, definition: Expr, *, positive: bool = False) -> Unknown:
+    """Return an abbreviation. With `positive`, proofs assume that it is above 0, and say so."""
+    return Unknown(name, definition=exact(definition), low=Rational(0) if positive else None)
+
+
+def exact(value: Any) -> Expr:
+    """Return a number or an expression with each float replaced by the fraction that was meant. Text is refused."""
+    expression = sympy.sympify(value, strict=True)
+    floats = expression.atoms(sympy.Float)
+    return expression.xreplace({each: Rational(rational(float(each))) for each in floats}) if floats else expression
+
+
+def substitute(expression: Expr, values: Mapping[Any, Any]) -> Expr:
+    """Put values in for symbols, also inside abbreviations."""
+    return unfold(expression).xreplace({key: unfold(exact(value)) for key, value in values.items()})
+
+
+def unfold(expression: Expr, *, keep_positive: bool = False) -> Expr:
+    """Write out the abbreviations, or only those that are not assumed positive."""
+    values = {
+        each: unfold(each.definition, keep_positive=keep_positive)
+        for each in expression.atoms(Unknown)
+        if each.definition is not None and not (keep_positive and each.is_positive)
+    }
+    return expression.xreplace(values)
+
+
+def unknowns_in(expressions: Iterable[Expr]) -> list[Unknown]:
+    """Return the unknowns in some expressions and in their abbreviations, each after those that it needs."""
+    found: dict[Unknown, None] = {}
+    for expression in expressions:
+        for each in sorted(expression.atoms(Unknown), key=lambda each: each.name):
+            if each not in found:
+                found.update(dict.fromkeys(unknowns_in([] if each.definition is None else [each.definition])))
+                found[each] = None
+    return list(found)
+
+
+def value_at(expression: Expr, point: Point | None = None) -> Expr:
+    """Return the exact value at a point."""
+    expression = unfold(expression)
+    return expression.xreplace({each: (point or {}).get(each, each.example) for each in expression.atoms(Unknown)})
