@@ -124,7 +124,8 @@ def _small_sample(trial: Trial, figures: Figures) -> str:
         return ""
     text = (
         f"The degrees of freedom come from the expected REML information on {found.parameters[0]} variance "
-        "parameter(s), in the cell means and between the people of a cell, at their assumed values."
+        "parameter(s), in the cell means and between the people of a cell, at their assumed values. A real "
+        "trial estimates them, so with few clusters of very unequal sizes its power can be lower."
     )
     if len(set(found.df[0].tolist())) > 1:
         listed = ", ".join(f"{df:.4g}" for df in found.df[0])
@@ -133,9 +134,7 @@ def _small_sample(trial: Trial, figures: Figures) -> str:
         added = ", ".join(
             f"{abs(share):.2%}" for share in found.inflation[0].diagonal() / figures.covariance[0].diagonal()
         )
-        text += (
-            f" Estimating them adds {added} to the variance; power allows for that, and the standard error does not."
-        )
+        text += f" The adjustment adds {added} to the variance: power allows for it, and the standard error does not."
     return text
 
 

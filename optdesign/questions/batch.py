@@ -6,7 +6,7 @@ from typing import Any
 
 from optdesign.answers.power import power
 from optdesign.answers.summary import tidy
-from optdesign.errors import OptdesignError
+from optdesign.errors import OptdesignError, StudyError
 from optdesign.questions.subject import best, is_fixed
 from optdesign.results.result import Result
 from optdesign.study.loading import load_study
@@ -56,7 +56,10 @@ def answer_all(
     workers: int | None,
     progress: Progress | None,
 ) -> list[Outcome]:
-    """Return each study's `power` or optimum; for `auto`, the optimum if it leaves a choice."""
+    """Return each study's `power` or optimum; for `auto`, the optimum if it leaves a choice.
+
+    A design that is over its budget is refused. If every study is refused, the first refusal is raised.
+    """
     outcomes = []
     with worker_pool(executor, workers) as pool:
         jobs = [
@@ -80,9 +83,14 @@ def answer_all(
 def _answer(data: dict[str, Any], answer: str) -> Outcome:
     try:
         study = load_study(data)
-        return power(study) if answer == "power" or (answer == "auto" and is_fixed(study)) else best(study, workers=1)
+        fixed = answer == "power" or (answer == "auto" and is_fixed(study))
+        result = power(study) if fixed else best(study, workers=1)
     except OptdesignError as error:
         return error
+    budget = study.cost.budget
+    if budget is not None and result.cost > budget * (1 + 1e-9):
+        return StudyError("cost.budget", f"is {budget:,.10g}, but the design costs {result.cost:,.10g}. Raise it.")
+    return result
 
 
 def answer_columns(outcomes: Sequence[Outcome]) -> dict[str, list[Any]]:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from optdesign.errors import NoDesignError, OptdesignError, StudyError
+from optdesign.errors import StudyError
 from optdesign.questions.arguments import percent
 from optdesign.questions.batch import (
     Outcome,
@@ -66,10 +66,8 @@ def compare(
         names[0] = loaded[0].design.kind
     names = [f"{name} ({place + 1})" if names.count(name) > 1 else name for place, name in enumerate(names)]
     budget = _one_budget(loaded)
-    outcomes = [_affordable(each, budget) for each in answer_all(loaded, "auto", executor, workers, progress)]
+    outcomes = answer_all(loaded, "auto", executor, workers, progress)
     results = {name: each for name, each in zip(names, outcomes, strict=True) if isinstance(each, Result)}
-    if not results:
-        raise NoDesignError(" ".join(f"{name}: {each}" for name, each in zip(names, outcomes, strict=True)))
     columns = answer_columns(outcomes)
     differing = [
         name for name in _MODEL_TABLES if any(_model(each, name) != _model(loaded[0], name) for each in loaded)
@@ -120,12 +118,6 @@ def _one_budget(studies: list[Study]) -> float | None:
         listed = " and ".join("none" if each is None else f"{each:,.10g}" for each in budgets)
         raise StudyError("cost.budget", f"differs between the studies: {listed}. Give one `budget` for them all.")
     return budgets[0]
-
-
-def _affordable(outcome: Outcome, budget: float | None) -> Outcome:
-    if isinstance(outcome, Result) and budget is not None and outcome.cost > budget * (1 + 1e-12):
-        return OptdesignError(f"It costs {outcome.cost:,.10g}, which is over the budget of {budget:,.10g}.")
-    return outcome
 
 
 def _model(study: Study, name: str) -> dict[str, Any]:

@@ -26,14 +26,18 @@ def first_step(power: Curve, target: float) -> float | None:
     """Return the least step above 0 at which the power reaches the target, or None if it never does.
 
     The power rises from its value at 0. It may then fall, as that of a Wald test of a log odds ratio does, and
-    the valid steps may end.
+    the valid steps may start late or end.
     """
-    step = 1.0
-    while step > 1e-14 and not 0 <= power(step / 2) <= power(step) + 1e-9 < target:
-        step /= 2
-    if step <= 1e-14:
-        valid = [each for each in (2.0**-halvings for halvings in range(47)) if power(each) >= 0]
-        return min(valid) if valid and power(min(valid)) >= target else None
+
+    def on_the_rise(step: float) -> bool:
+        if power(step) >= target:
+            return False
+        return (step < 1 and power(2 * step) >= target) or (power(step) >= 0 and power(step / 2) <= power(step) + 1e-9)
+
+    halvings = [2.0**-count for count in range(47)]
+    step = next(filter(on_the_rise, halvings), 1.0)
+    if power(step) >= target:
+        return halvings[-1]
     before = step / 2
     while step < 1e18:
         after = 2 * step

@@ -152,6 +152,12 @@ def _solve_effect(draft: Draft, unknown: str, power: float | None) -> _Solution:
     target = target_power(power, study)
     _check_fixed(study, "effect")
     line = EffectLine.of(study, unknown if study.outcome.given(unknown) else None)
+    if line.rule.per == "arm" and isinstance(getattr(study.outcome, line.key)[0], Range):
+        raise StudyError(
+            f"outcome.{line.key}",
+            "has an uncertain control value, so no one list is the answer. Give the control value and the effect "
+            "through keys of their own.",
+        )
     path, powers, refusals = f"outcome.{line.key}", {}, []
 
     @cache

@@ -68,7 +68,10 @@ def sweep(
     studies = [_study(draft, dict(zip(paths, values, strict=True))) for values in grid]
     outcomes = answer_all(studies, answer_word, executor, workers, progress)
     results = [each for each in outcomes if isinstance(each, Result)]
-    columns = answer_columns(outcomes)
+    # A swept key of the design needs no second column.
+    columns = {
+        name: values for name, values in answer_columns(outcomes).items() if not _repeats(name, values, paths, grid)
+    }
     powers, refused = [each.power for each in results], len(outcomes) - len(results)
     whose = "The best design's power" if any(each.search for each in results) else "Power"
     return Table(
@@ -86,6 +89,13 @@ def sweep(
         notes=common_notes(results),
         study=results[0].study,
     )
+
+
+def _repeats(name: str, values: list[Any], paths: list[str], grid: list[tuple[Any, ...]]) -> bool:
+    if f"design.{name}" not in paths:
+        return False
+    place = paths.index(f"design.{name}")
+    return all(value in (None, line[place]) for value, line in zip(values, grid, strict=True))
 
 
 def _study(draft: Draft, changes: dict[str, Any]) -> Study | OptdesignError:

@@ -6,8 +6,8 @@ Q_ij = D'V⁻¹G_iV⁻¹G_jV⁻¹D, the information is
     I_ij = [tr(V⁻¹G_iV⁻¹G_j) − 2 tr(ΦQ_ij) + tr(ΦP_iΦP_j)] / 2.
 
 An effect with variance φ and gradient g_i = (ΦP_iΦ) has 2φ² / g'I⁻¹g degrees of freedom, by both methods.
-Estimating the variances adds Λ = Φ Σ (I⁻¹)_ij (Q_ij − P_iΦP_j) Φ to the estimates' covariance (Kackar and
-Harville). Φ + Λ is what Kenward and Roger's adjusted covariance estimates without bias.
+Kenward and Roger also add 2Λ to Φ, with Λ = Φ Σ (I⁻¹)_ij (Q_ij − P_iΦP_j) Φ. Their term in the second derivatives
+of V is left out: it is 0 for variance components, and otherwise depends on how the parameters are written.
 """
 
 from dataclasses import dataclass, replace
@@ -27,7 +27,7 @@ _CHUNK_ENTRIES = 100_000
 
 @dataclass(frozen=True, eq=False)
 class SmallSample:
-    """At each point: each effect's degrees of freedom, Λ, and the number of variance parameters."""
+    """At each point: each effect's degrees of freedom, 2Λ, and the number of variance parameters."""
 
     df: Array
     inflation: Array
@@ -111,7 +111,7 @@ def _at_points(trial: Trial, design: Design, basis: Array, points: Array) -> tup
     inflation = sum(
         sign * np.einsum("pj,pjak,pjal->pkl", precision, part, part) for sign, part in ((1, moved), (-1, projected))
     )
-    return df, np.asarray(inflation), informed.sum(axis=1)
+    return df, 2 * np.asarray(inflation), informed.sum(axis=1)
 
 
 def _whitened(directions: Array, types: ClusterTypes, design: Design, root: Array) -> tuple[Array, Array]:

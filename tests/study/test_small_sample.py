@@ -104,7 +104,7 @@ def test_variances_by_arm_give_welchs_formula():
 
 
 def dense(fixed, variance, derivatives, contrasts):
-    """Return each contrast's variance, degrees of freedom and Kackar-Harville addition, by the textbook."""
+    """Return each contrast's variance, degrees of freedom and Kenward-Roger addition, by the textbook."""
     precision = np.linalg.inv(variance)
     phi = np.linalg.inv(fixed.T @ precision @ fixed)
     residual = precision - precision @ fixed @ phi @ fixed.T @ precision
@@ -115,7 +115,9 @@ def dense(fixed, variance, derivatives, contrasts):
         weights = precision @ fixed @ phi @ contrast
         moved = np.array([each @ weights for each in derivatives])
         gradient, own = moved @ weights, contrast @ phi @ contrast
-        found.append((own, 2 * own**2 / (gradient @ spread @ gradient), np.sum(spread * (moved @ residual @ moved.T))))
+        found.append(
+            (own, 2 * own**2 / (gradient @ spread @ gradient), 2 * np.sum(spread * (moved @ residual @ moved.T)))
+        )
     return np.array(found).T
 
 
