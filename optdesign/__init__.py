@@ -14,21 +14,55 @@ from optdesign.errors import (
 from optdesign.version import __version__
 
 if TYPE_CHECKING:
+    from optdesign.answers.optimise import optimise as optimise
     from optdesign.answers.power import power as power
+    from optdesign.answers.saving import load_result as load_result
+    from optdesign.answers.saving import save as save
     from optdesign.core.custom import gls_covariance as gls_covariance
     from optdesign.core.custom import mixed_model_covariance as mixed_model_covariance
+    from optdesign.plugin_files import load_plugin as load_plugin
+    from optdesign.questions.compare import compare as compare
+    from optdesign.questions.curve import power_curve as power_curve
+    from optdesign.questions.information import drop_cells as drop_cells
+    from optdesign.questions.information import information_content as information_content
+    from optdesign.questions.randomisation import randomisation_spread as randomisation_spread
+    from optdesign.questions.solve import solve as solve
+    from optdesign.questions.sweep import sweep as sweep
+    from optdesign.report.page import report_html as report_html
     from optdesign.results.result import Result as Result
+    from optdesign.results.table import Table as Table
+    from optdesign.simulation.pilot import fit as fit
+    from optdesign.simulation.run import simulate as simulate
     from optdesign.study.loading import load_study as load_study
     from optdesign.study.study import Study as Study
+    from optdesign.symbolic.derive import derive as derive
+    from optdesign.symbolic.verify import verify as verify
 
 # Each name is imported on first use, so that a command loads only what it needs.
 _HOMES = {
     "Result": "results.result",
     "Study": "study.study",
+    "Table": "results.table",
+    "compare": "questions.compare",
+    "derive": "symbolic.derive",
+    "drop_cells": "questions.information",
+    "fit": "simulation.pilot",
     "gls_covariance": "core.custom",
+    "information_content": "questions.information",
+    "load_plugin": "plugin_files",
+    "load_result": "answers.saving",
     "load_study": "study.loading",
     "mixed_model_covariance": "core.custom",
+    "optimise": "answers.optimise",
     "power": "answers.power",
+    "power_curve": "questions.curve",
+    "randomisation_spread": "questions.randomisation",
+    "report_html": "report.page",
+    "save": "answers.saving",
+    "simulate": "simulation.run",
+    "solve": "questions.solve",
+    "sweep": "questions.sweep",
+    "verify": "symbolic.verify",
 }
 
 __all__ = [

@@ -1,0 +1,152 @@
+"""The continuous optimum, and the efficiency of whole-number designs against it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from optdesign.answers.summary import rows_text, size_shape
+from optdesign.core.arrays import Array
+from optdesign.errors import OptdesignError
+from optdesign.results.search import ContinuousOptimum
+from optdesign.search.cell_space import CellSpace
+from optdesign.search.continuous import RealDesign, continuous_optimum
+from optdesign.search.plan import Plan
+from optdesign.search.problem import Problem
+from optdesign.search.robust import Scenarios
+from optdesign.search.worst_case import in_chunks, worst_criterion
+from optdesign.study.analysis import SMALL_SAMPLE_RULES
+from optdesign.study.evaluation import Evaluator
+
+_MOST_ROUNDS = 8
+
+
+class Yardstick:
+    """The best real design for a plan's goal, under its rule for uncertainty."""
+
+    def __init__(self, plan: Plan, winner: Evaluator) -> None:
+        self.plan, self.winner, self.prices = plan, winner, plan.trial.study.cost
+        self.problem = plan.problem if plan.scenarios is None else plan.scenarios.problem
+        if self.problem.goal == "admissible":
+            self.problem = replace(self.problem, goal="precision", budget=self.prices.total(winner.design), floor=0.0)
+        self.optimum = self._optimum(self.problem)
+
+    def summary(self, point: Array, power: float | None) -> ContinuousOptimum | None:
+        """Return the continuous optimum, with its criterion at `point`."""
+        if self.optimum is None:
+            return None
+        family, design = self.optimum.family, self.optimum.design
+        evaluator = self.evaluator(self.optimum)
+        if family.layout.free:
+            design = design.subset(design.clusters > 1e-5 * design.clusters.sum())
+        return ContinuousOptimum(
+            rows=rows_text(design.rows),
+            allocation=(design.clusters / design.clusters.sum()).tolist(),
+            total_clusters=float(self.optimum.counts.sum()),
+            size=size_shape(self.plan.trial, family, replace(design, clusters=np.rint(design.clusters)))[1],
+            cost=self.prices.total(self.optimum.design),
+            criterion=float(self.problem.criterion.value(evaluator.covariance(point[None]))[0]),
+            power=power,
+        )
+
+    def evaluator(self, real: RealDesign) -> Evaluator:
+        return Evaluator(self.plan.trial, real.family, real.design)
+
+    def efficiency(self, evaluator: Evaluator) -> tuple[float, float, Array | None] | None:
+        """Return a design's efficiency, the share of its cost that it wastes, and where that is worst, if anywhere."""
+        plan, problem, cost = self.plan, self.problem, self.prices.total(evaluator.design)
+        if plan.scenarios is not None and plan.scenarios.reference is not None:
+            point, efficiency = plan.scenarios.efficiencies(evaluator)[0]
+            return efficiency, self._waste(problem, efficiency, plan.scenarios.reference.best(point).cost / cost), point
+        optimum = self.optimum
+        if evaluator is not self.winner and plan.goal in ("cost", "admissible"):
+            # Costs cannot be compared at different powers, so the design meets the most precise one of its own cost.
+            problem = replace(problem, goal="precision", budget=cost, floor=0.0)
+            optimum = self._optimum(problem)
+        if optimum is None:
+            return None
+        best = self.evaluator(optimum)
+        if problem.goal == "cost":
+            return optimum.cost / cost, 1 - optimum.cost / cost, None
+        (own, point), (rival, _) = self._criterion(evaluator), self._criterion(best)
+        rival_cost = self.prices.total(optimum.design)
+        efficiency = (
+            rival / own
+            if problem.goal != "cost-efficiency"
+            else (rival / own) ** (1 / problem.degree) * rival_cost / cost
+        )
+        return efficiency, self._waste(problem, efficiency, rival_cost / cost), point
+
+    def describe(self) -> str:
+        """Return a sentence on what efficiency means here."""
+        plan = self.plan
+        objective = {"cost": "cost", "cost-efficiency": "variance times cost"}.get(
+            plan.goal, f"{self.problem.criterion.kind} criterion"
+        )
+        where = "with no limit from the ranges" if self._unbounded else "within the study's ranges"
+        text = f"Efficiency is the {objective} of the best continuous design, {where}, over that of the design."
+        if plan.goal == "admissible":
+            text += " That design costs the same."
+        if plan.goal in ("cost", "admissible") and plan.trial.study.planned is not None:
+            text += " The planned design is compared with the most precise one of its own cost."
+        endings = {
+            "efficiency": " It is the least over the valid parameters, with the best design found afresh at each.",
+            "worst-case": " Each design is taken in its own worst case.",
+            "average": " Criteria are means over the prior.",
+        }
+        return text + endings.get(str(plan.rule), "")
+
+    @property
+    def _unbounded(self) -> bool:
+        return self.plan.trial.study.search.reference == "unbounded"
+
+    @staticmethod
+    def _waste(problem: Problem, efficiency: float, cost_ratio: float) -> float:
+        """Variance is inversely proportional to clusters, so the best design can be scaled to the same precision."""
+        return 1 - (
+            efficiency if problem.goal == "cost-efficiency" else efficiency ** (1 / problem.degree) * cost_ratio
+        )
+
+    def _criterion(self, evaluator: Evaluator) -> tuple[float, Array | None]:
+        problem, parameters = self.problem, self.plan.parameters
+        if self.plan.rule == "worst-case" and parameters is not None:
+            return worst_criterion(parameters, evaluator, problem.criterion, problem.points)[::-1]
+        return float(problem.pooled_criterion(in_chunks(evaluator.covariance, problem.points)[:, None])[0]), None
+
+    def _optimum(self, problem: Problem) -> RealDesign | None:
+        plan, design, family = self.plan, self.winner.design, self.winner.family
+        if plan.trial.design.size == "free":
+            return self._cells(problem)
+        if not plan.has_continuous_optimum or (
+            problem.needs_power and plan.trial.study.analysis.df in SMALL_SAMPLE_RULES
+        ):
+            return None
+        scale = np.where(family.size_scale > 0, family.size_scale, np.inf)
+        values = np.array(
+            [(design.size / scale)[family.size_index == axis].max() for axis in range(len(family.size_axes))]
+        )
+        best: RealDesign | None = RealDesign(family, design.clusters, values)
+        scenarios = None
+        if plan.scenarios is not None:
+            scenarios = Scenarios(problem, plan.scenarios.parameters, plan.scenarios.reference, problem.points)
+        for _ in range(_MOST_ROUNDS):
+            best = continuous_optimum(
+                problem if scenarios is None else scenarios.problem, best, unbounded=self._unbounded
+            )
+            try:
+                if best is None or scenarios is None or not scenarios.challenge(self.evaluator(best), 1e-5):
+                    break
+            except OptdesignError:
+                return None
+        return best
+
+    def _cells(self, problem: Problem) -> RealDesign | None:
+        """Return the real sizes in the winner's own layout, as a family whose one size axis scales them."""
+        if problem.criterion.form is None or problem.masses is not None or problem.budget < np.inf:
+            return None
+        ones = np.ones(len(self.winner.design.rows), dtype=int)
+        family = replace(self.winner.family, rows=self.winner.design.rows)
+        sizes = CellSpace(problem, family, ones).relax()[0]
+        family = replace(
+            family, size_scale=np.where(sizes > 1e-4, sizes, 0), size_index=np.zeros(sizes.shape, dtype=int)
+        )
+        return RealDesign(family, ones.astype(float), np.ones(1))

@@ -1,0 +1,1 @@
+"""Find the best design: spaces, methods, bounds, the continuous optimum and the robust layer."""

@@ -1,0 +1,213 @@
+"""Search for the people in each cell (`size = "free"`). Empty cells make it the best incomplete design too."""
+
+from dataclasses import replace
+from itertools import permutations
+
+import numpy as np
+
+from optdesign.core.arrays import Array
+from optdesign.core.gls import effect_covariance
+from optdesign.errors import OptdesignError, StudyError
+from optdesign.search.cell_space import CellSpace
+from optdesign.search.exhaustive import count_text
+from optdesign.search.method import Control, Ending, SearchMethod
+from optdesign.search.powers import ceiling_is_exact, power_ceiling
+from optdesign.search.problem import Problem, quantised
+from optdesign.search.solve import Found, Solution
+from optdesign.study.evaluation import Evaluator
+
+_QUICK, _MOST_PLACEMENTS = 1e5, 1e7
+_MOST_SPACES, _SHORTLIST, _STARTS = 50, 20, 8
+
+
+def solve_cells(problem: Problem, method: SearchMethod, control: Control) -> Solution:
+    """Enumerate the placements if they are few. Otherwise round the relaxation, and move one person at a time."""
+    _check(problem, method)
+    searches = [
+        _Search(CellSpace(problem, family, counts))
+        for family in problem.trial.families
+        for counts in np.atleast_2d(family.counts)
+    ]  # type: ignore[arg-type]
+    count = sum(search.space.count() for search in searches)
+    if method.kind == "exhaustive" and count > _MOST_PLACEMENTS:
+        raise StudyError(
+            "search.method",
+            f'is "exhaustive", but there are {count_text(int(count))} placements, which is too many to visit. '
+            'Use "auto".',
+        )
+    listing = method.kind == "exhaustive" or (method.kind == "auto" and count <= _QUICK)
+    least, finished = np.inf, True
+    for search in searches:
+        try:
+            finished &= (
+                search.visit_all(control) if listing else search.exchange(control, getattr(method, "starts", _STARTS))
+            )
+        except KeyboardInterrupt:
+            control.interrupted, finished = True, False
+        least = min(least, search.lower)
+    kept = sorted(
+        (merit, place, sizes) for place, search in enumerate(searches) for sizes, merit in search.kept.items()
+    )
+    best = [searches[place].found(sizes, merit) for merit, place, sizes in kept[: problem.keep]]
+    done = "every placement was evaluated" if listing else "every start reached a local optimum"
+    ending = Ending("exhaustive" if listing else "exchange", done if finished else str(control.reason_to_stop))
+    solution = Solution(
+        problem, best, ending, listing and finished, None, sum(each.evaluations for each in searches), int(count)
+    )
+    if solution.proven and best:
+        return replace(solution, least_loss=best[0].loss)
+    return replace(solution, least_loss=least) if 0 < least < np.inf and problem.goal == "precision" else solution
+
+
+def _check(problem: Problem, method: SearchMethod) -> None:
+    trial = problem.trial
+    if trial.design.observations is None:
+        raise StudyError("design.observations", 'is missing. size = "free" needs the number of observations to place.')
+    if any(family.counts is None for family in trial.families):
+        raise StudyError(
+            "design.allocation",
+            'cannot be "free" together with `size`. List the clusters: the search can leave some empty.',
+        )
+    if sum(len(family.totals) for family in trial.families) > _MOST_SPACES:
+        raise StudyError(
+            "design.clusters", f'with size = "free", the ranges may make at most {_MOST_SPACES} layouts. Narrow them.'
+        )
+    if problem.goal != "precision" and not (problem.goal == "power" and ceiling_is_exact(problem)):
+        raise StudyError(
+            "search.goal",
+            f'is "{problem.goal}", but size = "free" places a fixed number of observations. Use "precision", '
+            'or "power" '
+            "with a z test of each effect.",
+        )
+    if method.kind not in ("auto", "exchange", "exhaustive"):
+        raise StudyError(
+            "search.method", f'"{method.kind}" cannot place people in cells. Use "auto", "exchange" or "exhaustive".'
+        )
+
+
+class _Search:
+    """The best placements met in one space."""
+
+    def __init__(self, space: CellSpace) -> None:
+        self.space, self.problem = space, space.problem
+        self.kept: dict[tuple[int, ...], tuple[float, ...]] = {}
+        self.evaluations, self.lower = 0, 0.0
+
+    def found(self, sizes: tuple[int, ...], merit: tuple[float, ...]) -> Found:
+        return Found(self.space.family, self.space.design(np.reshape(sizes, self.space.caps.shape)), merit[1])
+
+    def visit_all(self, control: Control) -> bool:
+        for sizes in self.space.placements(max(20, 20_000 // self.space.caps.size)):
+            self._judge(sizes, self.space.types.information(sizes).sum(axis=2))
+            control.report("Evaluating placements")
+            if control.reason_to_stop and self.kept:
+                return False
+        return True
+
+    def exchange(self, control: Control, starts: int) -> bool:
+        space, random = self.space, np.random.default_rng(control.seed)
+        relaxed = space.caps * space.total / space.caps.sum()
+        if self.problem.criterion.form is not None:
+            relaxed, lower = space.relax()
+            self.lower = lower if self.problem.masses is None else 0.0
+        for start in range(starts):
+            if start and control.reason_to_stop:
+                return False
+            whole = np.floor(relaxed * (1 if start < starts / 2 else 0.8)).astype(int)
+            shaken = space.fill(relaxed - whole + random.random(whole.shape), whole, np.minimum(whole + 1, space.caps))
+            self._improve(space.fill(relaxed, shaken, space.caps) if start else space.rounded(relaxed), control)
+            control.report("Moving people between cells", (start + 1) / starts)
+        return True
+
+    def _improve(self, sizes: Array, control: Control) -> None:
+        merit = self._judge(sizes[None], self.space.types.information(sizes[None]).sum(axis=2))[1]
+        while len((moves := self._moves(sizes))[0]):
+            place, rival = self._judge(*moves)
+            if not rival < merit or (control.reason_to_stop and self.kept):
+                return
+            sizes, merit = moves[0][place], rival
+
+    def _moves(self, sizes: Array) -> tuple[Array, Array]:
+        """Return placements with one person moved, and their information. Clusters are independent, so changes add."""
+        space, (clusters, periods) = self.space, sizes.shape
+        unit = np.eye(periods, dtype=int)[:, None]
+        tables = space.types.information(np.maximum(np.concatenate([sizes[None], sizes + unit, sizes - unit]), 0))
+        total = tables[:, 0].sum(axis=1)[:, None]
+        changes = (
+            (tables[:, 1:] - tables[:, :1]).swapaxes(1, 2).reshape(len(tables), clusters, 2, periods, *total.shape[-2:])
+        )
+        gain, loss = (changes[:, :, side].reshape(len(tables), sizes.size, *total.shape[-2:]) for side in (0, 1))
+        takers, donors = (
+            cells[
+                np.argsort(self.problem.pooled_criterion(self._covariance(total + change[:, cells])), kind="stable")[
+                    :_SHORTLIST
+                ]
+            ]
+            for cells, change in ((np.flatnonzero(sizes < space.caps), gain), (np.flatnonzero(sizes), loss))
+        )
+        pairs = [(donor, taker) for donor in donors for taker in takers if donor != taker]
+        if sizes.size <= 3 * _SHORTLIST or space.per_cluster < space.total:
+            inside = [
+                (first + line * periods, second + line * periods)
+                for line in range(clusters)
+                for first, second in permutations(range(periods), 2)
+            ]
+            pairs += [
+                (donor, taker)
+                for donor, taker in inside
+                if sizes.flat[donor] and sizes.flat[taker] < space.caps.flat[taker]
+            ][:400]
+        donor, taker = np.array(pairs, dtype=int).reshape(-1, 2).T
+        moved = np.tile(sizes.ravel(), (len(pairs), 1))
+        moved[np.arange(len(pairs)), donor] -= 1
+        moved[np.arange(len(pairs)), taker] += 1
+        moved = moved.reshape(-1, clusters, periods)
+        information = total + gain[:, taker] + loss[:, donor]
+        # Two changes in one cluster do not add, and a cell that empties must leave an exact 0.
+        direct = (donor // periods == taker // periods) | (
+            (sizes.flat[donor] == 1) & ((sizes > 0).sum(axis=0)[donor % periods] <= 2)
+        )
+        if direct.any():
+            information[:, direct] = space.types.information(moved[direct]).sum(axis=2)
+        fits = (moved.sum(axis=2) <= space.per_cluster).all(axis=1)
+        return moved[fits], information[:, fits]
+
+    def _covariance(self, information: Array) -> Array:
+        return effect_covariance(information, self.problem.trial.arms.effects)
+
+    def _judge(self, sizes: Array, information: Array) -> tuple[int, tuple[float, ...]]:
+        """Keep the placements that are among the best. Return the place and merit of the best here."""
+        problem, space, prices = self.problem, self.space, self.problem.trial.study.cost
+        self.evaluations += len(sizes)
+        covariance = self._covariance(information)
+        criterion = problem.pooled_criterion(covariance)
+        cost = (
+            prices.per_cluster(space.rows, sizes * 1.0).sum(axis=1)
+            if prices.additive
+            else np.array([prices.total(space.design(each)) for each in sizes])
+        )
+        power = np.nan_to_num(power_ceiling(problem, covariance)) if problem.needs_power else cost
+        breach = np.where(np.isfinite(criterion), np.maximum(cost / problem.budget - 1 - 1e-12, 0), np.inf)
+        table = quantised(np.array([breach, problem.loss(cost, criterion, power), cost, criterion]))
+        order = np.lexsort(table[::-1])
+        for place in order[(breach[order] == 0) & (power[order] >= problem.floor)]:
+            merit, key = tuple(table[:, place].tolist()), tuple(sizes[place].ravel().tolist())
+            if len(self.kept) >= problem.keep and merit >= max(self.kept.values()):
+                break
+            if key not in self.kept and self._allowed(sizes[place]):
+                self.kept = dict(
+                    sorted([*self.kept.items(), (key, merit)], key=lambda pair: pair[::-1])[: problem.keep]
+                )
+        return int(order[0]), tuple(table[:, order[0]].tolist())
+
+    def _allowed(self, sizes: Array) -> bool:
+        problem, design = self.problem, self.space.design(sizes)
+        if problem.where is not None and not problem.where(design):
+            return False
+        if problem.trial.test.statistic == "z" and not problem.floor:
+            return True
+        try:
+            power = Evaluator(problem.trial, self.space.family, design).figures(problem.points).power
+        except OptdesignError:
+            return False
+        return bool(problem.pooled_power(power) >= problem.floor)

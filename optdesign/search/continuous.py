@@ -1,0 +1,151 @@
+"""The optimum without rounding: real numbers of clusters and people."""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+
+from optdesign.core.arrays import Array
+from optdesign.core.design import Design
+from optdesign.core.model import ClusterTypes
+from optdesign.errors import OptdesignError
+from optdesign.search.problem import Problem
+from optdesign.search.relaxation import Supply, relax
+from optdesign.search.terms import criterion_terms
+from optdesign.search.variables import Measures, Variables
+from optdesign.study.space import Family
+
+_MOST_ROWS = 48
+_FEASIBLE = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class RealDesign:
+    """A design with real counts on a family's rows and a real value on each size axis. `power` may be NaN."""
+
+    family: Family
+    counts: Array
+    values: Array
+    loss: float = np.inf
+    cost: float = np.nan
+    power: float = np.nan
+
+    @property
+    def design(self) -> Design:
+        return self.family.design(self.counts, self.values)
+
+
+def continuous_optimum(
+    problem: Problem, start: RealDesign | None = None, *, unbounded: bool = False
+) -> RealDesign | None:
+    """Return the best real design over all the families, or None if none meets the limits."""
+    found = []
+    for family in problem.trial.families:
+        own = start if start is not None and start.family is family else None
+        best = family_optimum(problem, family, own, unbounded=unbounded)
+        if best is None and own is not None:
+            best = family_optimum(problem, family, None, unbounded=unbounded)
+        found += [best] if best else []
+    return min(found, key=lambda each: each.loss, default=None)
+
+
+def family_optimum(problem: Problem, family: Family, start: RealDesign | None, *, unbounded: bool) -> RealDesign | None:
+    """Optimise one family. With many rows, work on a few, and add those that the gradient says would help."""
+    values = np.array([np.sqrt(axis[0] * axis[-1]) for axis in family.size_axes]) if start is None else start.values
+    counts = None if start is None else start.counts
+    rows = np.arange(len(family.rows))
+    if family.counts is not None or len(rows) <= _MOST_ROWS // 4:
+        return _optimise(Variables(problem, family, rows, counts, values, unbounded))
+    best = None
+    for _ in range(4):
+        weights = _promising_rows(problem, family, counts, values)
+        order = np.argsort(-weights, kind="stable")[:_MOST_ROWS]
+        chosen = np.union1d(order[weights[order] > 1e-4 * weights.max()], np.flatnonzero(family.least))
+        if counts is not None:
+            chosen = np.union1d(chosen, np.flatnonzero(counts > 1e-3))
+        found = _optimise(
+            Variables(problem, family, chosen, weights + family.least if best is None else counts, values, unbounded)
+        )
+        if found is None or (best is not None and found.loss > best.loss * (1 - 1e-6)):
+            return best or found
+        best, counts, values = found, found.counts, found.values
+    return best
+
+
+def _promising_rows(problem: Problem, family: Family, counts: Array | None, values: Array) -> Array:
+    """Return the relaxation's weights on every row, at these sizes."""
+    sizes, least = family.sizes(values[None]), family.least
+    information = ClusterTypes(problem.model, family.rows, family.layout.frame).information(sizes)[:, 0]
+    total = family.totals[-1] if counts is None else counts.sum()
+    spare = max(total - least.sum(), 1e-3)
+    limits = [(limit.usage, limit.most) for limit in family.layout.limits]
+    prices = problem.trial.study.cost.per_cluster(family.rows, sizes)[0]
+    if counts is not None and np.ptp(prices) > 0 and (problem.budget < np.inf or problem.goal != "precision"):
+        limits.append((prices, float(prices @ counts)))
+    usage = np.array([each for each, _ in limits]).reshape(-1, len(least))
+    supply = Supply(least, spare, usage, np.array([most - each @ least for each, most in limits]))
+    start = None if counts is None else np.maximum(counts - least, 0)
+    mean = None if problem.masses is None else (problem.masses, problem.degree)
+    return relax(information, criterion_terms(problem), supply, start=start, mean=mean).weights
+
+
+def _optimise(variables: Variables) -> RealDesign | None:
+    """Minimise a bound on the log of every term of the loss, by sequential quadratic programming."""
+    from scipy.optimize import minimize
+
+    count = len(variables.start)
+    latest: dict[bytes, tuple[Measures, Array, Array]] = {}
+    best: list[RealDesign] = []
+
+    def figures(point: Array) -> tuple[Measures, Array, Array]:
+        """The measures at a point, its terms and then its slacks, and their slopes."""
+        key = point[:count].tobytes()
+        if key not in latest:
+            measures = variables.measure(np.vstack([point[:count], point[:count] + 1e-7 * np.eye(count)]))
+            table = np.nan_to_num(np.vstack([measures.terms, measures.slacks]), nan=np.nan, posinf=50, neginf=-50)
+            table = np.where(
+                np.isnan(table), np.where(np.arange(len(table)) < len(measures.terms), 50, -1)[:, None], table
+            )
+            latest.clear()
+            latest[key] = measures, table[:, 0], (table[:, 1:] - table[:, :1]) / 1e-7
+            loss = float(measures.loss[0])
+            if table[len(measures.terms) :, 0].min(initial=0) >= -_FEASIBLE and loss < (
+                best[0].loss * (1 + 1e-6) if best else np.inf
+            ):
+                counts, values = variables.design(point[:count])
+                best[:] = [
+                    RealDesign(
+                        variables.family, counts, values, loss, float(measures.cost[0]), float(measures.power[0])
+                    )
+                ]
+        return latest[key]
+
+    def slacks(point: Array) -> Array:
+        return sign * figures(point)[1] + bounded * point[-1]
+
+    try:
+        terms = len(figures(variables.start)[0].terms)
+        first, slopes = figures(variables.start)[1:]
+        bounded = (np.arange(len(first)) < terms).astype(float)
+        sign = 1 - 2 * bounded
+        if count:
+            # Scaling by the slope keeps the stopping rule meaningful where the loss is flat.
+            gain = np.r_[np.zeros(count), np.clip(1 / max(np.abs(slopes[:terms]).max(), 1e-12), 3, 100)]
+            with warnings.catch_warnings(action="ignore"):
+                ended = minimize(
+                    lambda point: (gain @ point, gain),
+                    np.r_[variables.start, first[:terms].max()],
+                    jac=True,
+                    method="SLSQP",
+                    bounds=[*variables.bounds, (None, None)],
+                    constraints={
+                        "type": "ineq",
+                        "fun": slacks,
+                        "jac": lambda point: np.column_stack([sign[:, None] * figures(point)[2], bounded]),
+                    },
+                    options={"maxiter": 100, "ftol": 1e-10},
+                )
+            figures(ended.x)
+    except OptdesignError:
+        return None
+    return best[0] if best else None

@@ -1,0 +1,166 @@
+"""Exchange: from many starts, make the best single change until none helps."""
+
+from collections.abc import Iterator
+from itertools import permutations
+
+import numpy as np
+
+from optdesign.core.arrays import Array, Value
+from optdesign.search.batch import Batch
+from optdesign.search.boxes import Box, boundable, relaxed_information, supply_of
+from optdesign.search.ledger import Ledger
+from optdesign.search.local import Point, ranked, run_shards
+from optdesign.search.method import Ending, SearchMethod, Task
+from optdesign.search.relaxation import relax
+from optdesign.search.selections import Selection
+from optdesign.search.space import CHUNK_ENTRIES, Space
+from optdesign.search.terms import criterion_terms
+from optdesign.study.fields import parameter
+
+_MOST_MOVES = 400
+_JUMPS = np.r_[1:7, 2 ** np.arange(3, 17)]
+
+
+class Exchange(SearchMethod):
+    """Move clusters between rows, and change sizes and totals, from many starting designs."""
+
+    kind = "exchange"
+
+    starts: Value = parameter(
+        100, label="Starting designs", help="For each layout.", whole=True, at_least=1, at_most=100_000, ranged=False
+    )
+
+    def run(self, task: Task) -> Ending:
+        finished = run_shards(task, _run, None, self.starts, "Exchanging")
+        return Ending(
+            self.kind, "every start reached a local optimum" if finished else str(task.control.reason_to_stop)
+        )
+
+
+def _run(space: Space, ledger: Ledger, random: np.random.Generator, number: int, _: object) -> None:
+    start = _random_start(space, ledger, random)
+    if start is None:
+        return
+    point = improve(space, ledger, start)
+    if number == 0 and space.selections[point.selection].slots > 1 and boundable(space.problem):
+        rounded = _rounded_relaxation(space, ledger, point)
+        if rounded is not None:
+            improve(space, ledger, rounded)
+
+
+def improve(space: Space, ledger: Ledger, point: Point) -> Point:
+    """Make the best move until none helps. Every design met on the way is offered to the ledger."""
+    for _ in range(_MOST_MOVES):
+        current = point
+        for moves in (_swaps, _resizes):
+            for batch, selections in moves(space, point):
+                rival = best_of(batch, selections, ledger)
+                if rival is not None and rival.merit < point.merit:
+                    point = rival
+        if point is current:
+            break
+    return point
+
+
+def best_of(batch: Batch, selections: Array, ledger: Ledger) -> Point | None:
+    """Offer a batch, and return its best design. `selections` gives the selection of each line of counts."""
+    ledger.offer(batch)
+    places, merits = ranked(batch, 1)
+    if not len(places):
+        return None
+    line = batch.which_counts[places[0]]
+    return Point(int(selections[line]), batch.counts[line], batch.sizes[batch.which_sizes[places[0]]], merits[0])
+
+
+def random_counts(selection: Selection, random: np.random.Generator) -> Array:
+    picks = random.choice(selection.candidates, selection.slots, replace=not selection.distinct)
+    return selection.counts(picks[None])[0]
+
+
+def _random_start(space: Space, ledger: Ledger, random: np.random.Generator) -> Point | None:
+    for tries in (4, 32, 256):
+        selections = random.integers(len(space.selections), size=min(tries, max(4, CHUNK_ENTRIES // len(space.rows))))
+        counts = np.array([random_counts(space.selections[place], random) for place in selections])
+        sizes = np.tile(random.integers(space.shape), (len(selections), 1))
+        if (point := best_of(space.pairs(counts, sizes), selections, ledger)) is not None:
+            return point
+    return None
+
+
+def _rounded_relaxation(space: Space, ledger: Ledger, point: Point) -> Point | None:
+    """Return the rounded optimal shares, at the total and sizes of a good design."""
+    problem, place = space.problem, np.r_[point.selection, point.sizes]
+    box = Box(space, place, place)
+    mean = None if problem.masses is None else (problem.masses, problem.degree)
+    relaxed = relax(relaxed_information(box), criterion_terms(problem), supply_of(box, problem.budget), mean=mean)
+    counts = space.selections[point.selection].rounded(relaxed.weights[:-1])
+    return best_of(space.grid(counts[None], point.sizes[None]), place[:1], ledger)
+
+
+def _swaps(space: Space, point: Point) -> Iterator[tuple[Batch, Array]]:
+    """Move a group of clusters from one row to another. The summed information is updated, not rebuilt."""
+    selection, rows = space.selections[point.selection], len(space.rows)
+    donors = np.flatnonzero(point.counts > selection.base)
+    takers = np.flatnonzero(point.counts == 0) if selection.distinct else np.arange(rows)
+    if not len(donors) or not len(takers) or rows == 1:
+        return
+    # Rows with many clusters also give several at once, which shortens the walk in large trials.
+    spare = (point.counts - selection.base) // selection.step
+    gifts = [
+        (donor, 4**power) for donor in donors for power in range(9) if 4**power == 1 or 2 * 4**power <= spare[donor]
+    ]
+    sources, amounts = np.repeat(np.array(gifts), len(takers), axis=0).T
+    targets, amounts = np.tile(takers, len(gifts)), amounts * selection.step
+    features = space.features(point.sizes[None])
+    table = features.table[:, 0]
+    total = point.counts.astype(float) @ table
+    chunk = max(1, CHUNK_ENTRIES // max(space.width, rows))
+    # With very many rows, each pass looks at a share of the moves, which changes as the design does.
+    stride = 1 + len(targets) // (8 * chunk)
+    moves = np.arange(int(point.counts @ np.arange(rows)) % stride, len(targets), stride)
+    for part in np.array_split(moves, 1 + len(moves) // chunk):
+        source, target, amount, line = sources[part], targets[part], amounts[part], np.arange(len(part))
+        sums = total[:, None] + amount[:, None] * (table[:, target] - table[:, source])
+        counts = np.tile(point.counts.astype(np.int32), (len(part), 1))
+        counts[line, source] -= amount
+        counts[line, target] += amount
+        covariance = features.covariance(sums, np.array(selection.total))
+        # Taking away the last cluster with some effect leaves rounding error where there should be 0.
+        lost = (np.einsum("pnii->pni", covariance) > 1e9 * _variances(features, total, selection)).any(axis=-1)
+        covariance[lost] = np.nan
+        yield space.batch(counts, point.sizes[None], line, 0 * line, covariance), np.full(len(part), point.selection)
+
+
+def _variances(features: Value, total: Array, selection: Selection) -> Array:
+    return np.einsum("pnii->pni", features.covariance(total[:, None], np.array(selection.total)))
+
+
+def _resizes(space: Space, point: Point) -> Iterator[tuple[Batch, Array]]:
+    """Change the total and a size together, which is how a design moves along its budget."""
+    if len(space.selections) == 1 and space.shape.max() == 1:
+        return
+    places = _near(point.selection, len(space.selections))
+    weights = np.maximum(point.counts - space.family.least, 0) + 1e-9
+    counts = np.array(
+        [point.counts if place == point.selection else space.selections[place].rounded(weights) for place in places]
+    )
+    unit = np.eye(len(space.axes), dtype=int)
+    lines = [
+        point.sizes + (place - point.sizes[axis]) * unit[axis]
+        for axis in range(len(unit))
+        for place in _near(point.sizes[axis], space.shape[axis])
+    ]
+    if 1 < len(unit) <= 16:
+        lines += [
+            point.sizes + step * (unit[up] - unit[down])
+            for up, down in permutations(range(len(unit)), 2)
+            for step in (1, 4)
+        ]
+        lines += [point.sizes + step for step in (-4, -1, 1, 4)]
+    sizes = np.unique(np.clip(lines, 0, space.shape - 1), axis=0)
+    for start in range(0, len(sizes), space.sizes_at_once):
+        yield space.grid(counts, sizes[start : start + space.sizes_at_once]), places
+
+
+def _near(place: int, length: int) -> Array:
+    return np.unique(np.clip(place + np.r_[-_JUMPS, 0, _JUMPS], 0, length - 1))

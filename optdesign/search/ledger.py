@@ -1,0 +1,199 @@
+"""The best designs met so far. Every method reports to a ledger, which alone applies the limits and breaks ties."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from optdesign.core.arrays import Array
+from optdesign.search.batch import Batch
+from optdesign.search.powers import ceiling_is_exact, exact_power, power_ceiling
+from optdesign.search.problem import SLACK, Problem, Scales, quantised
+
+
+@dataclass(frozen=True, order=True)
+class Entry:
+    """A design that meets every limit. Entries sort by loss, then cost, then criterion, then a fixed order."""
+
+    loss: float
+    cost: float
+    criterion: float
+    family: int
+    sizes: tuple[int, ...]
+    #: Each used row with minus its clusters, so that designs on earlier rows sort first.
+    used: tuple[tuple[int, int], ...]
+
+    def counts(self, rows: int) -> Array:
+        counts = np.zeros(rows, dtype=int)
+        for row, negative in self.used:
+            counts[row] = -negative
+        return counts
+
+
+class Ledger:
+    """The `keep` best designs, the cost-against-criterion front, and the extremes of both.
+
+    With `whole`, methods must offer every design that could join the front or be an extreme, not only the best.
+    """
+
+    def __init__(self, problem: Problem, *, whole: bool = False) -> None:
+        self.problem, self.whole = problem, whole
+        self.best: list[Entry] = []
+        self.front: list[Entry] = []
+        self.evaluations = 0
+        self._front = np.empty((2, 0))
+        #: The least cost, minus the greatest, the least criterion, and minus the greatest.
+        self.extremes = np.full(4, np.inf)
+        self.powered_extremes = problem.trial.study.search.scale == "powered"
+
+    @property
+    def threshold(self) -> float:
+        """The loss that a design must match to be among the best."""
+        return self.best[-1].loss if len(self.best) >= self.problem.keep else np.inf
+
+    @property
+    def least_power(self) -> float:
+        """The power below which a design is of no interest."""
+        rival = 2 - self.threshold - SLACK if self.problem.goal == "power" and not self.whole else 0.0
+        return max(self.problem.floor, rival)
+
+    @property
+    def scales(self) -> Scales:
+        low_cost, high_cost, low, high = self.extremes.tolist()
+        return Scales((low_cost, -high_cost), (low, -high))
+
+    def allowed(self, cost: Array) -> Array:
+        """Return the greatest criterion that is of interest in a design that costs at least this much."""
+        allowed = self.problem.criterion_at(self.threshold * (1 + SLACK), cost)
+        if self.problem.goal == "cost" and self.threshold < np.inf:
+            allowed = np.where(
+                cost >= self.threshold * (1 - 1e-12), np.minimum(allowed, self.best[-1].criterion), allowed
+            )
+        if self.whole:
+            allowed = np.maximum(allowed, self._front_at(quantised(cost)))
+        return np.where(cost <= self.problem.budget * (1 + 1e-12), allowed * (1 + SLACK), 0.0)
+
+    def offer(self, batch: Batch) -> None:
+        """Take in whichever of these designs meet the limits and are of interest."""
+        self.evaluations += len(batch)
+        usable = batch.usable
+        if not self.powered_extremes:
+            self._note_extremes(batch, np.flatnonzero(usable), powered=False)
+        if (caps := self.problem.variance_caps(self.least_power)) is not None:
+            usable = usable & (np.einsum("pnii->pni", batch.covariance) <= caps[:, None]).all(axis=(0, 2))
+        if self.powered_extremes:
+            self._note_extremes(batch, np.flatnonzero(usable), powered=True)
+        self._admit(batch.take(np.flatnonzero(usable & (batch.cost <= self.problem.budget * (1 + 1e-12)))))
+
+    def merge(self, entries: Iterable[Entry]) -> None:
+        """Take in designs that are known to meet the limits."""
+        entries = list(entries)
+        self.best = _distinct(sorted(self.best + entries))[: self.problem.keep]
+        front: list[Entry] = []
+        for entry in sorted(self.front + entries, key=lambda each: (each.cost, each.criterion, _identity(each))):
+            if not front or entry.criterion < front[-1].criterion:
+                front.append(entry)
+        self.front = front
+        self._front = np.array([(entry.cost, entry.criterion) for entry in front]).reshape(-1, 2).T
+
+    def rescore(self, problem: Problem) -> None:
+        """Rank the front under another objective of cost and criterion."""
+        losses = quantised(problem.loss(self._front[0], self._front[1], np.zeros(len(self.front))))
+        self.front = [replace(entry, loss=loss) for entry, loss in zip(self.front, losses.tolist(), strict=True)]
+        self.problem, self.best = problem, sorted(self.front)[: problem.keep]
+
+    def _front_at(self, cost: Array) -> Array:
+        return np.r_[np.inf, self._front[1]][np.searchsorted(self._front[0], cost, side="right")]
+
+    def _admit(self, batch: Batch) -> None:
+        """Check the most promising designs first: each that passes spares others the costly checks."""
+        problem = self.problem
+        cost, criterion, power = quantised(batch.cost), quantised(batch.criterion), np.ones(len(batch))
+        if problem.goal == "power" and len(batch):
+            power = power_ceiling(problem, batch.covariance)
+        loss = quantised(problem.loss(batch.cost, batch.criterion, power))
+        pending, extra, screened = np.arange(len(batch)), 0, False
+        while len(pending):
+            on_front = criterion[pending] <= self._front_at(cost[pending])
+            pending = pending[(loss[pending] <= self.threshold) | on_front]
+            if problem.floor and not screened and len(pending):
+                pending = pending[power_ceiling(problem, batch.covariance[:, pending]) >= problem.floor]
+                screened = True
+            if not len(pending):
+                return
+            chosen = _leaders(loss[pending], cost[pending], criterion[pending], problem.keep + extra)
+            tried, pending, extra = pending[chosen], pending[~chosen], min(4 * extra + 16, 8192)
+            passed, exact = self._passes(batch.take(tried), powered=True)
+            tried = tried[passed]
+            if problem.goal == "power":
+                loss[tried] = quantised(2 - exact[passed])
+            tried = tried[_leaders(loss[tried], cost[tried], criterion[tried], problem.keep)]
+            self.merge(_entries(batch.take(tried), loss[tried], cost[tried], criterion[tried]))
+
+    def _passes(self, batch: Batch, *, powered: bool) -> tuple[Array, Array]:
+        """Apply the costly checks. Return which designs pass, and their power if it had to be worked out."""
+        problem, power = self.problem, np.ones(len(batch))
+        if powered and (problem.needs_power or not batch.space.df_is_counted):
+            power = power_ceiling(problem, batch.covariance) if ceiling_is_exact(problem) else exact_power(batch)
+        passed = power >= problem.floor
+        if problem.where is not None:
+            for index in np.flatnonzero(passed):
+                passed[index] = batch.wanted(index)
+        return passed, power
+
+    def _note_extremes(self, batch: Batch, usable: Array, *, powered: bool) -> None:
+        checked = self.problem.where is not None or powered
+        if checked and not (self.whole or self.problem.goal == "admissible"):
+            return
+        for place, key in enumerate((batch.cost, -batch.cost, batch.criterion, -batch.criterion)):
+            pending, count = usable[key[usable] < self.extremes[place]], 1
+            if powered and len(pending):
+                pending = pending[power_ceiling(self.problem, batch.covariance[:, pending]) >= self.problem.floor]
+            if checked:
+                pending = pending[np.argsort(key[pending])]
+            while len(pending):
+                tried, pending = (pending[:count], pending[count:]) if checked else (pending, pending[:0])
+                passed = tried[self._passes(batch.take(tried), powered=powered)[0]] if checked else tried
+                if len(passed):
+                    self.extremes[place] = key[passed].min()
+                    break
+                count *= 4
+
+
+def _leaders(loss: Array, cost: Array, criterion: Array, count: int) -> Array:
+    """Mark the first `count` designs in the order of merit, those on the front, and any that tie with them."""
+    if len(loss) <= count:
+        return np.ones(len(loss), dtype=bool)
+    last = np.lexsort((criterion, cost, loss))[count - 1]
+    no_dearer = (cost < cost[last]) | ((cost == cost[last]) & (criterion <= criterion[last]))
+    marked = (loss < loss[last]) | ((loss == loss[last]) & no_dearer)
+    order = np.lexsort((criterion, cost))
+    cost, criterion = cost[order], criterion[order]
+    record = criterion < np.r_[np.inf, np.minimum.accumulate(criterion)[:-1]]
+    holder = np.flatnonzero(record)[np.cumsum(record) - 1]
+    marked[order[(cost == cost[holder]) & (criterion == criterion[holder])]] = True
+    return marked
+
+
+def _entries(batch: Batch, loss: Array, cost: Array, criterion: Array) -> list[Entry]:
+    counts, sizes = batch.counts[batch.which_counts], batch.sizes[batch.which_sizes].tolist()
+    used: list[list[tuple[int, int]]] = [[] for _ in sizes]
+    lines, rows = np.nonzero(counts)
+    for line, row, count in zip(lines.tolist(), rows.tolist(), counts[lines, rows].tolist(), strict=True):
+        used[line].append((row, -count))
+    figures = zip(loss.tolist(), cost.tolist(), criterion.tolist(), sizes, used, strict=True)
+    return [
+        Entry(loss, cost, value, batch.space.number, tuple(size), tuple(rows))
+        for loss, cost, value, size, rows in figures
+    ]
+
+
+def _identity(entry: Entry) -> tuple[object, ...]:
+    return entry.family, entry.sizes, entry.used
+
+
+def _distinct(entries: list[Entry]) -> list[Entry]:
+    seen: dict[tuple[object, ...], Entry] = {}
+    for entry in entries:
+        seen.setdefault(_identity(entry), entry)
+    return list(seen.values())

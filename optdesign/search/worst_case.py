@@ -1,0 +1,65 @@
+"""The worst case of one design over the valid parameters: screen points that cover them, then polish the best."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from optdesign.core.arrays import Array
+from optdesign.search.parameter_set import ParameterSet
+from optdesign.study.evaluation import Evaluator
+from optdesign.study.kinds import CriterionKind
+
+_STARTS = 4
+
+
+def in_chunks(function: Callable[[Array], Array], points: Array) -> Array:
+    """Apply a function of a batch of points in pieces of bounded size."""
+    return np.concatenate([function(points[start : start + 256]) for start in range(0, len(points), 256)])
+
+
+def least(
+    parameters: ParameterSet, function: Callable[[Array], Array], known: Array | None = None
+) -> tuple[Array, float]:
+    """Return the valid point at which a function is least, and its value there. `known` are more points to screen."""
+    points = parameters.cover if known is None else np.vstack([known, parameters.cover])
+    ends = np.array(
+        [
+            parameters.polish(function, start)
+            for start in distinct_starts(parameters, points, in_chunks(function, points))
+        ]
+    )
+    values = function(ends)
+    best = int(np.argmin(values))
+    return ends[best], float(values[best])
+
+
+def distinct_starts(parameters: ParameterSet, points: Array, values: Array, count: int = _STARTS) -> Array:
+    """Return the lowest points that are not close to a lower one."""
+    order = np.argsort(values, kind="stable")
+    unit = points / np.where(parameters.width > 0, parameters.width, 1)
+    chosen: list[int] = []
+    while len(order) and len(chosen) < (1 if parameters.finite else count):
+        chosen.append(order[0])
+        order = order[np.abs(unit[order] - unit[order[0]]).max(axis=1) > 0.3]
+    return points[chosen]
+
+
+def least_power(parameters: ParameterSet, evaluator: Evaluator, known: Array | None = None) -> tuple[Array, float]:
+    """Return the point of least power, and that power."""
+
+    def function(points: Array) -> Array:
+        figures = evaluator.figures(points)
+        # Power flattens near 1 and near alpha. The noncentrality still shows the way there.
+        shifts = np.abs(evaluator.trial.model(points).effects) / np.sqrt(np.einsum("pii->pi", figures.covariance))
+        return figures.power + 1e-7 * np.log1p(shifts.min(axis=1))
+
+    point, _ = least(parameters, function, known)
+    return point, float(evaluator.figures(point[None]).power[0])
+
+
+def worst_criterion(
+    parameters: ParameterSet, evaluator: Evaluator, criterion: CriterionKind, known: Array | None = None
+) -> tuple[Array, float]:
+    """Return the point at which the criterion is greatest, and its value there."""
+    point, value = least(parameters, lambda points: -np.log(criterion.value(evaluator.covariance(points))), known)
+    return point, float(np.exp(-value))
