@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 import sympy
-from sympy import Add, Expr, Integer, Mul, Rational
+from sympy import Add, Expr, Integer, Matrix, Mul, Rational
 
 from optdesign.symbolic.generators import RootField, opaque, restored, root_of
 from optdesign.symbolic.intervals import enclosure
@@ -37,15 +37,24 @@ def factored(field: RootField, ratio: Ratio) -> Expr:
     return Mul(constant, *parts)
 
 
+def factored_matrix(field: RootField, ratios: list[list[Ratio]]) -> Matrix:
+    """Return a symmetric matrix of ratios, each factored."""
+    size = len(ratios)
+    upper = {
+        (line, column): factored(field, ratios[line][column]) for line in range(size) for column in range(line, size)
+    }
+    return Matrix(size, size, lambda *place: upper[min(place), max(place)])
+
+
 def sign(expression: Expr, *, strict: bool = True) -> int:
     """Return 1 or −1 if an expression is proved to keep that sign over its unknowns' ranges, and otherwise 0.
 
     Unless `strict`, the expression may also touch zero.
     """
     rational = rationalised(unfold(expression, keep_positive=True))
-    field = RootField([rational])
+    field = RootField([rational], squared=True)
     plain = field(rational)
-    for ratio in (plain, field.lifted(plain), field.reduced(plain)):
+    for ratio in (field.lifted(plain), field.reduced(plain)):
         constant, factors = field.factors(ratio)
         found = int(sympy.sign(constant))
         for factor, power in factors:
@@ -93,7 +102,7 @@ def rationalised(expression: Expr) -> Expr:
 
 def _vanishes(expression: Expr) -> bool:
     rational = rationalised(expression)
-    field = RootField([rational])
+    field = RootField([rational], squared=True)
     try:
         return not field.reduced(field(rational))
     except ZeroDivisionError:
@@ -125,13 +134,13 @@ def _root(radicand: Expr) -> Expr:
             parts.append((side * factor) ** (power // 2) * root_of(side * factor) ** (power % 2))
         else:
             unsigned.append((factor, power))
-    odd = [factor for factor, power in unsigned if power % 2]
-    if odd:
-        parts.append(root_of(turn * Mul(*odd)))
-    elif turn < 0:
+    odd = {factor: power // 2 for factor, power in unsigned if power % 2}
+    if not odd and turn < 0:
         return opaque(sympy.sqrt(restored(radicand)), positive=False)
-    # The radicand is positive, which settles the sign of a lone factor with an odd power.
-    parts += [(turn * factor if odd == [factor] else root_of(factor**2)) ** (power // 2) for factor, power in unsigned]
+    # The radicand is positive, which settles the sign of the product of these factors, but not of each one.
+    together, shared = turn * Mul(*odd), min(odd.values(), default=0)
+    parts += [root_of(together) * together**shared] if odd else []
+    parts += [root_of(factor**2) ** (power // 2 - shared * (factor in odd)) for factor, power in unsigned]
     return Mul(*parts)
 
 

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
-from sympy import Expr, Integer, Rational
+from sympy import Dummy, Expr, Integer, Rational
 
 from optdesign.core.arrays import Array
 from optdesign.symbolic.algebra import rationalised
 from optdesign.symbolic.generators import RootField
-from optdesign.symbolic.ratios import Ratio, common_denominator
+from optdesign.symbolic.ratios import Field, Ratio, common_denominator
 
 Table: TypeAlias = list[list[Any]]
 
@@ -51,17 +51,36 @@ def inverse(matrix: Table, zero: Any, one: Any) -> Table:
 
 def exact_covariance(types: Sequence[ClusterType], effects: int) -> tuple[RootField, Table]:
     """Return the covariance of the last parameters, and the field that its entries are in."""
+    entries = list(dict.fromkeys(entry for each in types for line in each.variance for entry in line if entry != 0))
+    counts = list(dict.fromkeys(each.clusters for each in types))
+    field = RootField(map(rationalised, entries + counts))
+    values = {each: field.lifted(field(rationalised(each))) for each in entries + counts}
+    if len(entries) >= len(RootField(map(rationalised, entries)).symbols):
+        return field, _solve(field, types, effects, values, values)
+    # V has fewer distinct entries than symbols, so it is quicker to solve in those entries, and put them in last.
+    counts = [each for each in counts if not each.is_Rational]
+    small = Field(Dummy() for _ in entries + counts)
+    names = [small(each) for each in small.symbols]
+    named_counts = {each.clusters: small(each.clusters) for each in types if each.clusters.is_Rational}
+    named_counts.update(zip(counts, names[len(entries) :], strict=True))
+    solved = _solve(small, types, effects, dict(zip(entries, names, strict=False)), named_counts)
+    # The covariance is proportional to V, so V's denominator can be left out and divided by afterwards.
+    scale = common_denominator((values[each] for each in entries), field.one)
+    images = [values[each] * scale for each in entries] + [values[each] for each in counts]
+    return field, [[field.composed(ratio, images) / scale for ratio in line] for line in solved]
+
+
+def _solve(
+    field: Field, types: Sequence[ClusterType], effects: int, values: dict[Expr, Ratio], counts: dict[Expr, Ratio]
+) -> Table:
     groups: dict[Any, list[ClusterType]] = {}
     for each in types:
         groups.setdefault(each.variance, []).append(each)
-    entries = {entry for variance in groups for line in variance for entry in line}
-    field = RootField(map(rationalised, [*entries, *(each.clusters for each in types)]))
-    values = {entry: field.lifted(field(rationalised(entry))) for entry in entries}
     zero, one = field(Integer(0)), field(Integer(1))
     width = types[0].derivatives.shape[1]
     information = [[zero] * width for _ in range(width)]
     for variance, members in groups.items():
-        weights = inverse([[values[entry] for entry in line] for line in variance], zero, one)
+        weights = inverse([[values.get(entry, zero) for entry in line] for line in variance], zero, one)
         # With the denominators cleared, the sums over a group's rows need no cancelling.
         scale = common_denominator((entry for line in weights for entry in line), field.one)
         weights = [[entry * scale for entry in line] for line in weights]
@@ -69,12 +88,12 @@ def exact_covariance(types: Sequence[ClusterType], effects: int) -> tuple[RootFi
         for each in members:
             columns = [*each.absorbed.T.tolist(), *each.derivatives.T.tolist()]
             own = schur_complement(_quadratic_form(field, columns, weights), each.absorbed.shape[1])
-            _add(total, own, field.lifted(field(rationalised(each.clusters))))
+            _add(total, own, counts[each.clusters])
         _add(information, total, one / scale)
-    return field, inverse(schur_complement(information, width - effects), zero, one)
+    return inverse(schur_complement(information, width - effects), zero, one)
 
 
-def _quadratic_form(field: RootField, columns: Table, weights: Table) -> Table:
+def _quadratic_form(field: Field, columns: Table, weights: Table) -> Table:
     """Return the upper triangle of D'WD, from the columns of D."""
     zero = field(Integer(0))
     sparse = [[(cell, field(Rational(entry))) for cell, entry in enumerate(column) if entry] for column in columns]

@@ -18,7 +18,7 @@ from optdesign.study.evaluation import fixed_design
 from optdesign.study.study import Study
 from optdesign.study.trial import Trial
 from optdesign.symbolic import limits
-from optdesign.symbolic.algebra import factored
+from optdesign.symbolic.algebra import factored_matrix
 from optdesign.symbolic.claims import Claim, Reproduced
 from optdesign.symbolic.elimination import ClusterType, Table, exact_covariance
 from optdesign.symbolic.generators import RootField
@@ -30,11 +30,11 @@ class ExactTrial:
     """One design of a study in which any value of [outcome] or [correlation], `clusters` or `size` may be a formula.
 
     Write the study as a dict. The examples of the formulas' symbols give it numbers, with which it is checked
-    like any other study. Its rows must not depend on them.
+    like any other study. Its rows must not depend on them. `one_cluster` is for forms about one cluster's matrices.
     """
 
-    def __init__(self, study: Mapping[str, Any], *, planned: bool = False) -> None:
-        self._study, self._planned = study, planned
+    def __init__(self, study: Mapping[str, Any], *, planned: bool = False, one_cluster: bool = False) -> None:
+        self._study, self._planned, self._one_cluster = study, planned, one_cluster
         self.trial = Trial(Study.parse(numbers_at(study, {})), planned=planned)
         self.family, self.design = fixed_design(self.trial)
         self._gls = DesignCovariance(self.design, self.trial.mean)
@@ -51,7 +51,8 @@ class ExactTrial:
     @property
     def general(self) -> bool:
         """Whether the clusters and the people are symbols. Such a form is about this one layout."""
-        return all(any(each.atoms(Unknown) for each in values.flat) for values in (self.clusters, self.sizes))
+        counts = (self.sizes,) if self._one_cluster else (self.clusters, self.sizes)
+        return all(any(each.atoms(Unknown) for each in values.flat) for values in counts)
 
     @property
     def dimensions(self) -> list[str]:
@@ -63,6 +64,11 @@ class ExactTrial:
     def evidence(self) -> str:
         if not self.general:
             return f"An identity in the symbols, for the {self.dimensions[0]}."
+        if self._one_cluster:
+            return (
+                "The people and parameters are symbols. The form is about one cluster of "
+                f"{self.sizes.shape[1]} periods."
+            )
         return f"The clusters, people and parameters are symbols. The form is about one layout: {self.dimensions[0]}."
 
     @cached_property
@@ -103,9 +109,9 @@ class ExactTrial:
         for row in np.flatnonzero((design.clusters > 0) & design.observed.any(axis=1)).tolist():
             rows.setdefault((design.rows[row].tobytes(), *self.sizes[row]), []).append(row)
         basis = self._gls.basis.tolist()
-        limits.check_size(len(rows), limits.CLUSTER_TYPES, "distinct rows")
-        limits.check_size(design.rows.shape[1] * every, limits.CELLS, "cells in a cluster (periods times outcomes)")
-        limits.check_size(len(basis) * every, limits.PARAMETERS, "fixed effects")
+        limits.check_design(len(rows), limits.CLUSTER_TYPES, "distinct rows")
+        limits.check_design(design.rows.shape[1] * every, limits.CELLS, "cells in a cluster (periods times outcomes)")
+        limits.check_design(len(basis) * every, limits.PARAMETERS, "fixed effects")
         types = []
         for same in rows.values():
             limits.check_time()
@@ -133,8 +139,7 @@ class ExactTrial:
     @cached_property
     def covariance(self) -> Matrix:
         """The covariance of the effects."""
-        field, ratios = self.solve()
-        return Matrix([[factored(field, ratio) for ratio in line] for line in ratios])
+        return factored_matrix(*self.solve())
 
     @property
     def variance(self) -> Expr:

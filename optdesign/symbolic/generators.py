@@ -37,14 +37,21 @@ def restored(expression: Expr) -> Expr:
 
 
 class RootField(Field):
-    """The field of some expressions' symbols, which knows the square of each root among them."""
+    """The field of some expressions' symbols, which knows the square of each root among them.
 
-    def __init__(self, expressions: Iterable[Expr]) -> None:
+    With `squared`, a symbol whose root is in the field becomes that root squared. More then cancels on the way.
+    """
+
+    def __init__(self, expressions: Iterable[Expr], *, squared: bool = False) -> None:
         symbols = set().union(*(each.free_symbols for each in expressions))
         # A root comes before every symbol under it, so dividing by root² − square lowers the root's degree.
         ordered = _with_squares(sorted(symbols, key=_order, reverse=True), {})
         super().__init__(reversed(ordered))
-        self._roots = [(self.generators[each], self(each.square).numerator) for each in self.symbols if _is_root(each)]
+        roots = [each for each in self.symbols if _is_root(each)]
+        replaced = [each for each in roots if squared and each.square.is_Symbol]
+        for each in reversed(replaced):
+            self._known[each.square] = self(each) ** 2
+        self._roots = [(self.generators[each], self(each.square).numerator) for each in roots if each not in replaced]
 
     def reduced(self, ratio: Ratio) -> Ratio:
         """Return an equal ratio in which no root is squared."""

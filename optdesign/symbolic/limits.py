@@ -12,7 +12,7 @@ from optdesign.spelling import shown
 
 #: The default time for one closed form or one derivation.
 SECONDS = 60
-#: Observed periods times outcomes, in one cluster.
+#: Periods times outcomes, in one cluster.
 CELLS = 40
 #: Distinct pairs of a row and its sizes.
 CLUSTER_TYPES = 100
@@ -34,6 +34,16 @@ _deadline: ContextVar[tuple[float, float]] = ContextVar("deadline", default=(mat
 
 class LimitError(OptdesignError):
     """Symbolic work went past a limit on its size or time."""
+
+
+class DesignLimitError(LimitError):
+    """The design itself is too large, however few the symbols."""
+
+
+def check_design(size: int, limit: int, what: str) -> None:
+    """Refuse a design that is too large, before any algebra."""
+    if size > limit:
+        raise DesignLimitError(f"The design has {size:,} {what}, and the limit for formulas is {limit:,}.")
 
 
 def checked_seconds(seconds: object) -> float:

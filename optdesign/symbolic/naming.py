@@ -15,6 +15,7 @@ from optdesign.study.evaluation import fixed_design
 from optdesign.study.fields import NumberRule, number_rule
 from optdesign.study.study import Study
 from optdesign.study.trial import NO_UNCERTAINTY, Trial
+from optdesign.symbolic import limits
 from optdesign.symbolic.exact import ExactTrial
 from optdesign.symbolic.layouts import layout_sums
 from optdesign.symbolic.unknowns import Unknown, exact, symbol
@@ -26,11 +27,23 @@ class NamedTrial:
 
     model: ExactTrial
     names: dict[str, Expr]
+    #: The keys that could have been symbols, and are not.
+    numbers: dict[str, Expr]
     notes: list[str]
 
     @property
     def symbols(self) -> dict[str, Unknown]:
         return {name: each for name, each in self.names.items() if isinstance(each, Unknown) and each.name == name}
+
+    def remedy(self, error: limits.LimitError) -> str:
+        """Return advice for when the algebra went past a limit."""
+        if isinstance(error, limits.DesignLimitError):
+            return "Use `power` for its numbers, or a smaller design."
+        if "time limit" in str(error):
+            return f"Raise `time_limit`, or list fewer `symbols` than {', '.join(self.symbols) or 'these'}."
+        if len(self.symbols) > 1:
+            return f"List in `symbols` just a few of {', '.join(self.symbols)}; the others then take their values."
+        return "Use `power` for its numbers, or a design with fewer periods or distinct sizes."
 
 
 def named_trial(study: Study, *, symbols: Iterable[str] | None = None, planned: bool = False) -> NamedTrial:
@@ -68,7 +81,7 @@ def named_trial(study: Study, *, symbols: Iterable[str] | None = None, planned: 
         if not isinstance(value if parameter.index is None else value[parameter.index], Unknown):
             raise StudyError(parameter.path, "is a range, so it must stay a symbol. List it, or give it one value.")
     model = ExactTrial(data, planned=trial.table == "planned")
-    return NamedTrial(model, {**_constants(model), **chooser.names}, notes)
+    return NamedTrial(model, {**_constants(model), **chooser.names}, chooser.numbers, notes)
 
 
 class _Chooser:
@@ -81,6 +94,7 @@ class _Chooser:
             raise StudyError("symbols", f"{shown(wanted)} is not a list. List names, such as icc and size.")
         self._wanted = None if wanted is None else [str(name) for name in wanted]
         self.names: dict[str, Expr] = {}
+        self.numbers: dict[str, Expr] = {}
         self.keys: list[str] = []
         self._offered: dict[str, None] = {}
 
@@ -99,6 +113,8 @@ class _Chooser:
                 below = rule.at_most if rule.below is None else rule.below
                 whole = rule.whole or key == "size"
                 self.names[name] = symbol(name, value, above=above, below=below, whole=whole)
+            else:
+                self.numbers[name] = self.names[name]
         return self.names[name]
 
     def check(self) -> None:

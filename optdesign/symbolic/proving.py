@@ -10,6 +10,7 @@ from sympy import Expr, Rational
 
 from optdesign.errors import OptdesignError
 from optdesign.symbolic import limits
+from optdesign.symbolic.algebra import sign
 from optdesign.symbolic.claims import Claim, Counterexample
 from optdesign.symbolic.forms import ClosedForm, Subject, VarianceForm
 from optdesign.symbolic.intervals import enclosure
@@ -41,7 +42,7 @@ class Prover:
                 claims = list(form.claims(subject, form.formulas))  # type: ignore[arg-type]
                 if not claims:
                     return replace(verdict, evidence="The form makes no claim.")
-                return self.judge(verdict, subject, claims + ties)
+                return self.judge(_with_assumptions(verdict, claims), subject, claims + ties)
         except OptdesignError as error:
             return replace(verdict, evidence=str(error))
         except Exception as error:
@@ -79,13 +80,20 @@ def _stated(verdict: Verdict, form: ClosedForm | VarianceForm) -> Verdict:
     if isinstance(form, VarianceForm):
         return replace(verdict, formulas={"variance": form.formula})
     abbreviations = [each for each in unknowns_in(form.formulas.values()) if each.definition is not None]
-    assumed = ", ".join(f"{each} > 0" for each in abbreviations if each.is_positive)
-    return replace(
-        verdict,
-        formulas={name: str(formula) for name, formula in form.formulas.items()},
-        where={each.name: str(each.definition) for each in abbreviations},
-        conditions=f"{form.conditions} It assumes {assumed}.".strip() if assumed else form.conditions,
-    )
+    formulas = {name: str(formula) for name, formula in form.formulas.items()}
+    return replace(verdict, formulas=formulas, where={each.name: str(each.definition) for each in abbreviations})
+
+
+def _with_assumptions(verdict: Verdict, claims: Sequence[Claim]) -> Verdict:
+    """State each abbreviation that the proof takes to be positive, unless it must be."""
+    unknowns = unknowns_in(side for claim in claims for side in (claim.left, claim.right))
+    assumed = [
+        each for each in unknowns if each.definition is not None and each.is_positive and sign(each.definition) != 1
+    ]
+    if not assumed:
+        return verdict
+    listed = ", ".join(f"{each if each.name in verdict.where else each.definition} > 0" for each in assumed)
+    return replace(verdict, conditions=f"{verdict.conditions} It assumes {listed}.".strip())
 
 
 def _points(claim: Claim) -> Iterator[Point]:
@@ -104,7 +112,7 @@ def _nearby(unknown: Unknown, chance: random.Random) -> Expr:
     if unknown.whole:
         return unknown.example * chance.randint(2, 5)
     step = (abs(unknown.example) or Rational(1, 10)) * Rational(chance.randint(1, 9), chance.choice((10, 10, 100)))
-    for value in (unknown.example + sign * step for sign in chance.sample((-1, 1), 2)):
+    for value in (unknown.example + side * step for side in chance.sample((-1, 1), 2)):
         if (unknown.low is None or value > unknown.low) and (unknown.high is None or value < unknown.high):
             return value
     return unknown.example

@@ -4,8 +4,8 @@ sympy holds the formulas. FLINT multiplies, cancels and factors them, which in m
 """
 
 import math
-from collections.abc import Iterable
-from functools import reduce
+from collections.abc import Iterable, Sequence
+from functools import cache, reduce
 from typing import Any
 
 from flint import fmpz_mpoly_ctx
@@ -98,6 +98,21 @@ class Field:
         if expression.is_Add or expression.is_Mul:
             return reduce(Ratio.__add__ if expression.is_Add else Ratio.__mul__, map(self, expression.args))
         raise ZeroDivisionError(f"{expression} is not finite")
+
+    def composed(self, ratio: Ratio, images: Sequence[Ratio]) -> Ratio:
+        """Return a ratio of another field, with one of this field's ratios in place of each of its symbols."""
+        power = cache(lambda place, exponent: images[place] ** exponent)
+
+        def image(polynomial: Any) -> Ratio:
+            terms = (
+                math.prod(
+                    (power(at, int(each)) for at, each in enumerate(powers) if each), start=self(Integer(int(factor)))
+                )
+                for powers, factor in polynomial.terms()
+            )
+            return sum(terms, self(Integer(0)))
+
+        return image(ratio.numerator) / image(ratio.denominator)
 
     def expression(self, polynomial: Any) -> Expr:
         """Return a polynomial as a sympy expression."""

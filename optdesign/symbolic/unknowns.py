@@ -27,7 +27,10 @@ class Unknown(Symbol):
         unknown = Symbol.__xnew__(cls, name, **assumptions)
         for fact in ("definition", "example", "fixed", "high", "low", "meaning", "whole"):
             setattr(unknown, fact, facts.get(fact))
-        unknown._identity = repr(sorted(facts.items())), hash(unknown.definition) if "definition" in facts else 0
+        # Two unknowns may share a name, so the formulas behind them count as objects and not as text.
+        formulas = sympy.Tuple(*(each for each in facts.values() if isinstance(each, Expr)))
+        plain = {fact: isinstance(each, Expr) or each for fact, each in facts.items()}
+        unknown._identity = repr(plain), formulas
         return unknown
 
     def _hashable_content(self) -> tuple[Any, ...]:

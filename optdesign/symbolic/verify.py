@@ -73,7 +73,7 @@ def _check_formula(
         claim = Equal("the formula is the engine's variance", formula, variance)
         verdict = Prover().judge(verdict, _OneLayout(trial.model), [claim, *trial.model.ties()])
     except limits.LimitError as error:
-        return replace(verdict, evidence=f"{error} Keep fewer `symbols`, or raise `time_limit`.")
+        return replace(verdict, evidence=f"{error} {trial.remedy(error)}")
     if verdict.proved:
         return verdict
     if verdict.status == "refuted" and not claim.fails_at({}) and not claim.meaningless_at({}):

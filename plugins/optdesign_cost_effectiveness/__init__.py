@@ -1,5 +1,6 @@
 """The bivariate model of effect and cost, for incremental net monetary benefit."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from optdesign.plugin import hookimpl
@@ -21,3 +22,10 @@ def optdesign_correlations() -> list[type]:
 @hookimpl
 def optdesign_examples() -> list[Path]:
     return sorted(Path(__file__).with_name("examples").glob("*.toml"))
+
+
+@hookimpl
+def optdesign_closed_forms() -> Sequence[object]:
+    from optdesign_cost_effectiveness.forms import FORMS
+
+    return FORMS

@@ -1,5 +1,6 @@
 """Cluster randomised crossover designs."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from optdesign.plugin import hookimpl
@@ -14,3 +15,10 @@ def optdesign_designs() -> list[type]:
 @hookimpl
 def optdesign_examples() -> list[Path]:
     return sorted(Path(__file__).with_name("examples").glob("*.toml"))
+
+
+@hookimpl
+def optdesign_closed_forms() -> Sequence[object]:
+    from optdesign_crossover.forms import FORMS
+
+    return FORMS

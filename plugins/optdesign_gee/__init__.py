@@ -1,5 +1,6 @@
 """Binary and count outcomes, by marginal (GEE) or conditional (linearised GLMM) models."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from optdesign.plugin import hookimpl
@@ -15,3 +16,10 @@ def optdesign_outcomes() -> list[type]:
 @hookimpl
 def optdesign_examples() -> list[Path]:
     return sorted(Path(__file__).with_name("examples").glob("*.toml"))
+
+
+@hookimpl
+def optdesign_closed_forms() -> Sequence[object]:
+    from optdesign_gee.forms import FORMS
+
+    return FORMS

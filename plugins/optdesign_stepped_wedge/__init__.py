@@ -1,5 +1,6 @@
 """The stepped wedge and its incomplete relatives."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from optdesign.plugin import hookimpl
@@ -15,3 +16,10 @@ def optdesign_designs() -> list[type]:
 @hookimpl
 def optdesign_examples() -> list[Path]:
     return sorted(Path(__file__).with_name("examples").glob("*.toml"))
+
+
+@hookimpl
+def optdesign_closed_forms() -> Sequence[object]:
+    from optdesign_stepped_wedge.forms import FORMS
+
+    return FORMS

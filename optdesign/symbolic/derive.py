@@ -1,0 +1,108 @@
+"""What is the closed form for my design?"""
+
+from collections.abc import Iterable
+
+from sympy import Matrix
+
+from optdesign.errors import PluginError
+from optdesign.study.loading import StudyLike, load_study
+from optdesign.symbolic import limits
+from optdesign.symbolic.algebra import factored_matrix
+from optdesign.symbolic.derivation import Derivation
+from optdesign.symbolic.generators import RootField
+from optdesign.symbolic.intervals import enclosure
+from optdesign.symbolic.naming import NamedTrial, named_trial
+from optdesign.symbolic.printing import plain_symbols
+from optdesign.symbolic.ratios import Ratio
+from optdesign.symbolic.tables import numbers_at
+from optdesign.symbolic.unknowns import symbol
+
+#: Multiplies every size. It is 1 in the covariance, and grows without bound in the limit.
+_GROWTH = symbol("growth of every size", 1)
+
+
+def derive(
+    study: StudyLike, *, symbols: Iterable[str] | None = None, planned: bool = False, time_limit: float = limits.SECONDS
+) -> Derivation:
+    """Return the covariance of the effects in a study's one design, as factored formulas in the study's keys.
+
+    `symbols` lists the keys to keep as symbols; the others take their values. By default it is all of them.
+    `planned` asks for the [planned] design, which is also taken if [design] leaves a choice open. Past its limits
+    on size, or `time_limit` seconds, it raises `OptdesignError`.
+    """
+    seconds = limits.checked_seconds(time_limit)
+    trial = named_trial(load_study(study), symbols=symbols, planned=planned)
+    try:
+        with limits.time_limit(seconds):
+            field, ratios = trial.model.solve(growth=_GROWTH)
+            covariance = factored_matrix(field, [[_at_one(field, each) for each in line] for line in ratios])
+            limit = factored_matrix(field, [[_at_infinity(field, each) for each in line] for line in ratios])
+    except limits.LimitError as error:
+        raise limits.LimitError(f"No formula was derived. {error} {trial.remedy(error)}") from None
+    if not all(claim.proved() for claim in trial.model.ties(covariance)):
+        raise PluginError(
+            "The outcome or the correlation gives one covariance for symbols and another for numbers, so no formula "
+            "is shown. Tell the plug-in's author."
+        )
+    used = covariance.free_symbols
+    return Derivation(
+        title=trial.model.trial.study.title,
+        effects=trial.model.trial.arms.names,
+        covariance=plain_symbols(covariance),
+        limit=plain_symbols(limit),
+        values={name: numbers_at(each, {}) for name, each in trial.symbols.items() if each in used},
+        numbers=[[float(enclosure(each)) for each in line] for line in covariance.tolist()],
+        assumptions=_assumptions(trial, covariance),
+    )
+
+
+def _at_one(field: RootField, ratio: Ratio) -> Ratio:
+    if _GROWTH not in field.symbols:
+        return ratio
+    values = {field.symbols.index(_GROWTH): 1}
+    return Ratio.cancelled(ratio.numerator.subs(values), ratio.denominator.subs(values))
+
+
+def _at_infinity(field: RootField, ratio: Ratio) -> Ratio:
+    """Return the ratio of the leading coefficients. More people never raise a variance, so it is finite."""
+    if _GROWTH not in field.symbols:
+        return ratio
+    ratio, place = field.reduced(ratio), field.symbols.index(_GROWTH)
+    highest = field.generators[_GROWTH] ** ratio.denominator.degrees()[place]
+    return Ratio.cancelled(ratio.numerator // highest, ratio.denominator // highest)
+
+
+def _assumptions(trial: NamedTrial, covariance: Matrix) -> list[str]:
+    model = trial.model
+    study, mean = model.trial.study, model.trial.mean
+    trend = {"categorical": "an effect for each period", "none": "no time trend"}.get(
+        mean.trend, f"a {mean.trend} trend"
+    )
+    terms = [trend] if model.design.frame.periods > 1 else []
+    terms += ["an effect for each cluster"] * model.design.frame.cluster_effects + ["carry-over"] * mean.carry_over
+    if mean.exposure_weights is not None:
+        terms.append(
+            f"an effect for each exposure time, weighted by {', '.join(f'{each:g}' for each in mean.exposure_weights)}"
+        )
+    counts = ", ".join(map(str, model.clusters[:8])) + ", …" * (len(model.clusters) > 8)
+    lines = [
+        *trial.notes,
+        f"The design has the {model.dimensions[0]}."
+        + (
+            f" The clusters on each: {counts}."
+            if model.trial.design.size_table is None
+            else " The sizes are the table's."
+        ),
+        f"The outcome is `{study.outcome.kind}` and the correlation `{study.correlation.kind}`"
+        + (f", with {' and '.join(terms)}." if terms else "."),
+        "This is the model-based GLS covariance, on the scale of the analysis, with the variances taken as known "
+        "and no small-sample correction.",
+        "It holds wherever the model exists. The limit holds where its denominator is not 0.",
+    ]
+    if trial.numbers:
+        lines.append(
+            f"These keys stay numbers: {', '.join(f'{key} = {float(each):g}' for key, each in trial.numbers.items())}."
+        )
+    if model.trial.uncertainty and covariance.free_symbols:
+        lines.append("For each range, the value shown is one at which the model exists: its middle, if possible.")
+    return lines
