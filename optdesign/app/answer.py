@@ -5,11 +5,13 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from threading import Event
 
+from optdesign.answers.optimise import optimise
 from optdesign.answers.power import power
 from optdesign.app.entries import FormError, study_of
 from optdesign.app.schema import Entries
 from optdesign.errors import OptdesignError
 from optdesign.results.result import Result
+from optdesign.simulation.run import simulate
 from optdesign.study.study import Study
 from optdesign.study.trial import Trial
 from optdesign.workers import Progress
@@ -74,11 +76,7 @@ def run(job: str, entries: Entries, progress: Progress, cancel: Event) -> Answer
     def work() -> Answer:
         try:
             if job == "simulate":
-                from optdesign.simulation.run import simulate
-
                 return replace(answer, result=simulate(study, progress=until_cancelled))
-            from optdesign.answers.optimise import optimise
-
             return replace(answer, result=optimise(study, progress=progress, cancel=cancel), stopped=cancel.is_set())
         except (_Stopped, OptdesignError):
             if not cancel.is_set():

@@ -2,8 +2,10 @@
 
 import re
 
+from optdesign.answers.saving import design_bytes
 from optdesign.app.answer import Answer
 from optdesign.errors import OptdesignError
+from optdesign.report.page import report_html
 from optdesign.study.loading import study_toml
 
 #: The end of each file's name.
@@ -23,9 +25,6 @@ def file_name(name: str, answer: Answer) -> str:
 
 def content(name: str, answer: Answer) -> bytes:
     """Return one file."""
-    from optdesign.answers.saving import design_bytes
-    from optdesign.report.page import report_html
-
     if name == "study" and answer.study is not None:
         return study_toml(answer.study).encode()
     if answer.result is None:

@@ -38,10 +38,10 @@ def read(text: str, style: Style) -> Any:
     text = text.strip().replace("−", "-")
     if style == "rows":
         return _rows(text)
-    if text.startswith(("[", "{", '"')):
+    if text.startswith(("[", "{", '"')) or text in ("true", "false"):
         return _from_inline(text)
     if style == "any" and not re.match(_NUMBER, text):
-        return {"true": True, "false": False}.get(text, text)
+        return text
     if _TIGHT_COMMA.search(text):
         raise StudyError(
             "",

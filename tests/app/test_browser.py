@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 from optdesign import load_study, power
+from optdesign.answers.optimise import optimise
 from optdesign.report.numbers import percent, power_percent
 from optdesign.study.loading import study_toml
 
@@ -52,8 +53,6 @@ def as_matrix(rows, clusters):
 
 
 def test_so_hip_from_the_example_to_a_report_and_an_edited_cell(page):
-    from optdesign.answers.optimise import optimise
-
     start(page, "so-hip")
     press(page, "Find the best design")
     study = load_study("example:so-hip")
@@ -76,8 +75,6 @@ def test_so_hip_from_the_example_to_a_report_and_an_edited_cell(page):
 
 
 def test_the_australian_maximin_design(page):
-    from optdesign.answers.optimise import optimise
-
     start(page, "australia-maximin")
     press(page, "Find the best design")
     best = optimise("example:australia-maximin")

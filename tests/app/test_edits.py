@@ -1,6 +1,7 @@
 import pytest
 
 from optdesign import NotEstimableError, OptdesignError, load_study, power
+from optdesign.answers.optimise import optimise
 from optdesign.app import downloads
 from optdesign.app.actions import act
 from optdesign.app.answer import evaluate
@@ -84,8 +85,6 @@ def test_a_layout_that_rows_cannot_express_is_not_edited():
     ],
 )
 def test_a_found_design_has_the_same_power_once_it_is_in_the_form(design):
-    from optdesign.answers.optimise import optimise
-
     entries = entries_with(**design)
     found = optimise(study_of(entries))
     answer = evaluate(with_design(entries, found))
