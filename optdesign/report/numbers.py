@@ -28,7 +28,7 @@ def percent(share: float) -> str:
     if 0 < abs(value) < 0.1:
         return f"{value:.2g}%"
     decimals = 1
-    while value < round(value, decimals) == 5 * round(value / 5):
+    while 50 < value < round(value, decimals) == 5 * round(value / 5):
         decimals += 1
     return f"{value:.{decimals}f}%"
 
@@ -71,10 +71,13 @@ def value_text(value: Any, digits: int = 4) -> str:
     if isinstance(value, int | float):
         return number(value, digits)
     if isinstance(value, Mapping):
+        span, shape = "", {key: item for key, item in value.items() if key not in ("min", "max", "values")}
         if {"min", "max"} <= set(value):
-            return f"{value_text(value['min'], digits)} to {value_text(value['max'], digits)}"
-        if "values" in value:
-            return joined((value_text(item, digits) for item in value["values"]), "or")
+            span = f"{value_text(value['min'], digits)} to {value_text(value['max'], digits)}"
+        elif "values" in value:
+            span = joined((value_text(item, digits) for item in value["values"]), "or")
+        if span:
+            return f"{span} ({value_text(shape, digits)})" if shape else span
         return ", ".join(f"{key} = {value_text(item, digits)}" for key, item in value.items())
     if isinstance(value, list | tuple):
         shown = [value_text(item, digits) for item in value[:12]]

@@ -4,7 +4,7 @@ from optdesign.report.blocks import Block, Facts, Items, Listing, Part, Sentence
 from optdesign.report.grid import grid_blocks
 from optdesign.report.labels import capitalised, key_label
 from optdesign.report.numbers import amount, number, percent, power_percent, value_text
-from optdesign.report.words import answer, is_priced, point_words
+from optdesign.report.words import answer, is_averaged, is_priced, point_words
 from optdesign.results.result import Result
 from optdesign.results.table import Table
 
@@ -58,12 +58,15 @@ def _figures(result: Result) -> list[Block]:
     else:
         facts.append(("Variance", number(result.criteria.A)))
     facts += [
-        (key_label(result.study, f"design.{key}"), value_text(value)) for key, value in result.design.settings.items()
+        (key_label(result.study, f"design.{key}"), value_text(value))
+        for key, value in result.design.settings.items()
+        if key != "periods"
     ]
     blocks: list[Block] = [Facts(facts), _effects(result)]
     if result.robust is not None:
         stated = point_words(result.robust.stated_at)
-        blocks.append(Sentence(f"Effects and variances are stated where power is least: {stated}.", "aside"))
+        where = "at the centre of the ranges" if is_averaged(result) else "where power is least"
+        blocks.append(Sentence(f"Effects and variances are stated {where}: {stated}.", "aside"))
     return blocks
 
 

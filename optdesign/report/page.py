@@ -22,7 +22,7 @@ def report_html(result: Result | Table) -> str:
     lead, *parts = outline(result)
     first = 1 if parts and parts[0].title == "Design" else 0
     if isinstance(result, Result) and result.search is not None:
-        lead = Part("", [*lead.blocks, Sentence(status_words(result.search))])
+        lead = Part("", [*lead.blocks, Sentence(status_words(result.search, result.robust))])
     plots, undrawn = _plots(result)
     studies = result.details.get("studies", [result.study]) if isinstance(result, Table) else [result.study]
     return render(

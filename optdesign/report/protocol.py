@@ -1,11 +1,21 @@
 """The sample-size paragraph of a trial's protocol."""
 
 from collections import Counter
+from typing import Any
 
 from optdesign.report.grid import arm_name
-from optdesign.report.labels import in_sentence, key_label, setting
-from optdesign.report.numbers import counted, joined, number, percent, percent_above, power_percent, value_text
-from optdesign.report.words import goal_words, people_words, power_words, size_words, totals_words
+from optdesign.report.labels import in_sentence, key_label
+from optdesign.report.numbers import counted, joined, number, percent, power_percent, value_text
+from optdesign.report.words import (
+    efficiency_words,
+    gap_words,
+    goal_words,
+    is_averaged,
+    people_words,
+    power_words,
+    size_words,
+    totals_words,
+)
 from optdesign.results.result import Result
 
 #: Assumptions that the paragraph quotes as they stand, after those on the outcome and the test.
@@ -55,30 +65,36 @@ def _design(result: Result) -> str:
 
 def _correlation(result: Result) -> str:
     table = result.study["correlation"]
-    values = [
-        f"{in_sentence(key_label(result.study, f'correlation.{key}'))} {value_text(value, 10)}"
-        for key, value in table.items()
-        if key != "kind" and not isinstance(value, bool)
-    ]
-    return f"We assume the {table['kind']} correlation structure" + (f", with {joined(values)}." if values else ".")
+    given = {
+        f"correlation.{key}": value for key, value in table.items() if key != "kind" and not isinstance(value, bool)
+    }
+    values = f", with {_values(result, given, 10)}" if given else ""
+    return f"We assume the {table['kind']} correlation structure{values}."
 
 
 def _uncertainty(result: Result) -> str:
     robust = result.robust
     if robust is None:
         return ""
-    spans = [
-        f"{in_sentence(key_label(result.study, key))} {value_text(span, 10)}"
-        for key, span in robust.ranges.items()
-        if key.split(".")[-1] not in result.study["correlation"]
-    ]
-    point = joined(
-        f"{in_sentence(key_label(result.study, key))} {value_text(value)}" for key, value in robust.stated_at.items()
-    )
-    allowed = f"We allow for {joined(spans)}. " if spans else ""
+    others = {
+        key: span for key, span in robust.ranges.items() if key.partition("[")[0] not in result.study["correlation"]
+    }
+    allowed = f"We allow for {_values(result, others, 10)}. " if others else ""
+    if is_averaged(result):
+        return (
+            f"{allowed}Power is the mean over independent priors on these ranges, which are uniform unless stated; "
+            f"at their least favourable values it is {power_percent(robust.least_power)}."
+        )
+    how = "" if robust.proved else ", found numerically"
     return (
-        f"{allowed}Power is stated at the least favourable values in these ranges "
-        f"({point}){'' if robust.proved else ', found numerically'}."
+        f"{allowed}Power is stated at the least favourable values in these ranges{how}: "
+        f"{_values(result, robust.stated_at, 4)}."
+    )
+
+
+def _values(result: Result, values: dict[str, Any], digits: int) -> str:
+    return joined(
+        f"{in_sentence(key_label(result.study, key))} {value_text(value, digits)}" for key, value in values.items()
     )
 
 
@@ -90,17 +106,10 @@ def _search(result: Result) -> str:
     search = result.search
     if search is None:
         return ""
-    text = f"The design was chosen for {goal_words(result, search)}"
-    if search.proven:
-        text += "; it is proven optimal among the designs considered."
-    elif search.bound is not None:
-        text += f"; it is within {percent_above(search.bound)} of the optimum among the designs considered."
-    else:
-        text += "; it is the best that the search found, and is not proven optimal."
-    if result.robust is not None and result.efficiency is not None:
-        case = "average" if setting(result.study, "search", "robust") == "average" else "worst-case"
-        text += f" Its {case} efficiency is {percent(result.efficiency)}."
-    return text
+    status = "It is proven optimal" if search.proven else "It is not proven optimal"
+    gap = "" if search.proven else f": {gap_words(search, result.robust)}"
+    chosen = f"The design was chosen for {goal_words(result, search)}."
+    return f"{chosen} {status} within the limits of the search{gap}. {efficiency_words(result)}".strip()
 
 
 def _simulation(result: Result) -> str:

@@ -43,7 +43,8 @@ def planned_words(result: Result, planned: PlannedSummary) -> str:
     text = f"Compared with the planned design, this one {cost} and has {power} power."
     if planned.budget_saved is not None and planned.budget_saved >= 0.0005:
         text += (
-            f" An efficient design would match the planned one's precision for {percent(planned.budget_saved)} less."
+            " An efficient design would match the planned one's precision for "
+            f"{percent(planned.budget_saved)} less cost."
         )
     return text
 
@@ -56,7 +57,7 @@ def _search(result: Result, search: SearchSummary) -> list[Block]:
         ("Designs", f"{designs} in the space; {counted(search.evaluations, 'evaluation')}"),
     ]
     return [
-        Sentence(status_words(search), "lead"),
+        Sentence(status_words(search, result.robust), "lead"),
         Facts(facts + ([] if search.proven else [("Stopped", search.stopped)])),
     ]
 
@@ -74,12 +75,12 @@ def _front(result: Result, search: SearchSummary) -> list[Block]:
         pool = pool if len(pool) >= _MOST_ON_FRONT else front
         spread = [pool[round(step * (len(pool) - 1) / (_MOST_ON_FRONT - 2))] for step in range(_MOST_ON_FRONT - 1)]
         shown = [each for each in front if each.design == result.design or any(each is other for other in spread)]
-    which = f"These {len(front)}" if shown is front else f"These are {len(shown)} of the {number(len(front))}"
-    scope = "no other" if search.front_complete else "nothing else that the search met"
+    which = "These designs" if shown is front else f"These {len(shown)} of {number(len(front))} designs"
     text = (
-        f"{which} designs {'are those ' * (shown is front)}that {scope} beats on both cost and the "
-        f"{criterion_words(result)}."
+        f"{which} meet every limit, and each has the least {criterion_words(result)} "
+        f"{'for' if search.front_complete else 'found for'} its cost."
     )
+    text += " * marks the chosen one." if any(each.design == result.design for each in shown) else ""
     return [Sentence(text), _candidates(result, search, shown, ranked=False)]
 
 
@@ -129,6 +130,8 @@ def layout_words(design: DesignSummary) -> str:
 def _continuous(result: Result, best: ContinuousOptimum) -> list[Block]:
     design = result.design
     lines = [["Clusters", number(design.total_clusters), number(best.total_clusters)]]
+    if len(best.rows[0]) != len(design.rows[0]):
+        lines.append(["Periods", str(len(design.rows[0])), str(len(best.rows[0]))])
     lines.append(["Size", size_words(design.size), size_words(best.size)])
     lines.append(["Cost", amount(result.cost), amount(best.cost)])
     if best.power is not None:
@@ -146,9 +149,10 @@ def _continuous(result: Result, best: ContinuousOptimum) -> list[Block]:
 
 def _robust(result: Result, robust: RobustSummary) -> list[Block]:
     facts = [("Ranges", joined(f"{key} {value_text(span)}" for key, span in robust.ranges.items()))]
-    if result.worst_case and result.efficiency is not None and robust.rule != "average":
+    weakest = (result.worst_case or {}) if robust.rule == "average" else robust.stated_at
+    if result.worst_case and result.efficiency is not None and robust.rule == "efficiency":
         facts.append(("Least efficiency", f"{percent(result.efficiency)}, at {point_words(result.worst_case)}"))
-    facts.append(("Least power", f"{power_percent(robust.least_power)}, at {point_words(robust.stated_at)}"))
+    facts.append(("Least power", f"{power_percent(robust.least_power)}, at {point_words(weakest)}"))
     if robust.average_power is not None:
         facts.append(("Average power", power_percent(robust.average_power)))
     return [Facts(facts), Sentence(worst_case_words(robust))]

@@ -16,7 +16,7 @@ from optdesign.report.numbers import (
     value_text,
 )
 from optdesign.results.result import Result
-from optdesign.results.search import SearchSummary
+from optdesign.results.search import RobustSummary, SearchSummary
 
 _CRITERIA = {
     "D": "determinant of the covariance",
@@ -36,15 +36,12 @@ def answer(result: Result) -> str:
             f"the formula gives {power_percent(simulated.predicted_power)}, and the type I error was "
             f"{percent(simulated.type_one_error)}. The design has {design}."
         )
-    efficiency = ""
-    if result.robust is not None and result.efficiency is not None:
-        case = "On average" if result.robust.rule == "average" else "In the worst case"
-        efficiency = f" {case} it is {percent(result.efficiency)} efficient."
+    efficiency = efficiency_words(result)
     if result.search is None:
-        return f"This design has {power_words(result)}. It has {design}.{efficiency}"
+        return f"This design has {power_words(result)}. It has {design}. {efficiency}".strip()
     best = "cheapest" if result.search.goal == "cost" else "best"
     found = "" if result.search.proven else " found"
-    return f"The {best} design{found} has {design}. It has {power_words(result)}.{efficiency}"
+    return f"The {best} design{found} has {design}. It has {power_words(result)}. {efficiency}".strip()
 
 
 def design_words(result: Result) -> str:
@@ -86,7 +83,7 @@ def is_priced(result: Result) -> bool:
 
 def power_words(result: Result) -> str:
     """Return the power, with what it is the power to do."""
-    power = f"{power_percent(result.power if result.robust is None else result.robust.least_power)} power"
+    power = f"{power_percent(result.power)} power"
     count, scale = len(result.effects), result.effect_scale
     values = joined(map(number, result.natural_effects))
     margin = setting(result.study, "analysis", "margin")
@@ -100,7 +97,19 @@ def power_words(result: Result) -> str:
         text = f"{power} to show non-inferiority with a margin of {number(margin)}, if the true {scale} is {values}"
     else:
         text = f"{power} to detect {'an' if scale[:1].lower() in 'aeiou' else 'a'} {scale} of {values}"
-    return text if result.robust is None else f"{text}, in the worst case"
+    return text if result.robust is None else f"{text}, {'on average' if is_averaged(result) else 'in the worst case'}"
+
+
+def is_averaged(result: Result) -> bool:
+    """Say whether power is a mean over the uncertain ranges, and not that of their worst case."""
+    return result.robust is not None and result.robust.rule == "average"
+
+
+def efficiency_words(result: Result) -> str:
+    """Return a sentence on the efficiency under uncertainty, or nothing."""
+    if result.robust is None or result.efficiency is None:
+        return ""
+    return f"Its {'average' if is_averaged(result) else 'worst-case'} efficiency is {percent(result.efficiency)}."
 
 
 def criterion_words(result: Result) -> str:
@@ -116,7 +125,7 @@ def goal_words(result: Result, search: SearchSummary) -> str:
     criterion, study = criterion_words(result), result.study
     if search.goal == "admissible":
         weight = setting(study, "search", "weight")
-        goal = f"the best balance of cost (weight {weight:g}) and the {criterion} (weight {1 - weight:.10g})"
+        goal = f"the best balance of cost and the {criterion}, with a weight of {weight:g} on cost"
     else:
         goals = {"power": "most power", "cost": "least cost", "cost-efficiency": "least product of variance and cost"}
         goal = f"the {goals.get(search.goal, f'least {criterion}')}"
@@ -129,16 +138,31 @@ def goal_words(result: Result, search: SearchSummary) -> str:
     power, budget = setting(study, "search", "power"), study.get("cost", {}).get("budget")
     limits = [] if power is None else [f"at least {level(power)} power"]
     limits += [] if budget is None else [f"a cost of at most {amount(budget)}"]
-    return f"{goal}, among those with {joined(limits)}" if limits else goal
+    return f"{goal}, among designs with {joined(limits)}" if limits else goal
 
 
-def status_words(search: SearchSummary) -> str:
+def status_words(search: SearchSummary, robust: RobustSummary | None = None) -> str:
     """Return whether the optimum is proven, or how far from it the design can be."""
     if search.proven:
         return "Proven: no better design exists within the study's limits."
+    return f"Not proven: {gap_words(search, robust)}."
+
+
+def gap_words(search: SearchSummary, robust: RobustSummary | None) -> str:
+    """Return what is known of a design that is not proven best."""
     if search.bound is None:
-        return "Not proven: a better design may exist, and there is no bound on how much better."
-    return f"Not proven: the design is at most {percent_above(search.bound)} from the best possible."
+        return "a better design may exist, and there is no bound on how much better"
+    if search.bound <= 0:
+        gap = "no design is better"
+    elif search.goal == "admissible":
+        gap = f"the design is at most {percent_above(search.bound)} of the objective's scale from the best possible"
+    else:
+        gap = f"the design is at most {percent_above(search.bound)} from the best possible"
+    if robust is None:
+        return gap if search.bound > 0 else search.stopped
+    if robust.rule == "average":
+        return f"{gap} on the points over which the average is taken"
+    return gap if robust.proved else f"{gap}, if the worst cases found numerically are right"
 
 
 def point_words(point: Mapping[str, Any]) -> str:

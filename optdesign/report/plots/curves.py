@@ -1,5 +1,6 @@
 """Plots that ask a further question of a result: power curves, the efficiency profile and information content."""
 
+import numpy as np
 from matplotlib.axes import Axes
 
 from optdesign.report.colours import MUTED
@@ -7,6 +8,7 @@ from optdesign.report.labels import key_label, setting
 from optdesign.report.numbers import level, number, percent
 from optdesign.report.plots.style import Drawing, add_legend, literal, mark_chosen, name_axes, scale, series
 from optdesign.report.plots.tables import table_drawing
+from optdesign.report.words import is_averaged
 from optdesign.results.result import Result
 from optdesign.results.table import Table
 
@@ -28,17 +30,19 @@ def power_drawing(result: Result, over: str) -> Drawing:
             ax.plot(x, powers, **look, label=literal(result.effect_names[index]))
         if target is not None:
             ax.axhline(target, color=MUTED, linewidth=0.8, label=f"Wanted, {level(target)}")
-        mark_chosen(ax, table.details["current"], result.power, "As assumed" if over == "effect" else "This design")
+        current = table.details["current"]
+        mark_chosen(ax, current, np.interp(current, x, overall), "As assumed" if over == "effect" else "This design")
         label = key_label(result.study, table.columns[0])
         if over == "size" and isinstance(result.design.size, list):
             label = "People in the largest cell (others in proportion)"
         elif over == "effect" and each:
             label = f"{key_label(result.study, table.columns[0].partition('[')[0])} (the largest; others in proportion)"
-        name_axes(ax, label, "Power" if result.robust is None else "Power, at this design's worst case")
+        held = "the centre of the ranges" if is_averaged(result) else "this design's worst case"
+        name_axes(ax, label, "Power" if result.robust is None else f"Power, at {held}")
         ax.set_ylim(0, 1.02)
         scale(ax, ax.xaxis, x)
         scale(ax, ax.yaxis, overall, share=True)
-        add_legend(ax, beside=len(each) > 4)
+        add_legend(ax)
 
     return Drawing(draw)
 
@@ -51,7 +55,7 @@ def efficiency_drawing(result: Result) -> Drawing:
     known = any(line[table.columns.index("efficiency")] is not None for line in table.lines)
     column = "efficiency" if known else "power"
     curves = _profiles(table, column)
-    worst = result.efficiency if known and result.robust and result.robust.rule != "average" else None
+    worst = result.efficiency if known and not is_averaged(result) else None
 
     def draw(ax: Axes) -> None:
         for index, (name, (x, y)) in enumerate(curves.items()):
@@ -71,9 +75,9 @@ def efficiency_drawing(result: Result) -> Drawing:
         across = key_label(result.study, name) if len(curves) == 1 else "Each parameter across its range"
         name_axes(ax, across, column.capitalize())
         scale(ax, ax.yaxis, y, share=True)
-        add_legend(ax, beside=len(curves) > 3)
+        add_legend(ax)
 
-    return Drawing(draw, width=7.0 if len(curves) > 3 else 5.0)
+    return Drawing(draw, height=3.6 + 0.18 * len(curves))
 
 
 def information_drawing(result: Result) -> Drawing:

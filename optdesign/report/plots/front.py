@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from optdesign.report.colours import BLUE, INK
 from optdesign.report.labels import capitalised
 from optdesign.report.plots.style import Drawing, add_legend, mark_chosen, name_axes, scale
-from optdesign.report.words import criterion_words, is_priced
+from optdesign.report.words import criterion_words, is_averaged, is_priced
 from optdesign.results.design import Criteria
 from optdesign.results.result import Result
 
@@ -38,7 +38,7 @@ def front_drawing(result: Result) -> Drawing:
             label=label,
         )
         if winners and len(winners) <= _MOST_MARKERS:
-            ax.plot(*zip(*winners, strict=True), "o", color=BLUE, markersize=5, label="Best at some weight on cost")
+            ax.plot(*zip(*winners, strict=True), "o", color=BLUE, markersize=5, label="Best at some weight")
         if chosen is not None:
             mark_chosen(ax, result.cost, chosen, "Chosen")
         if planned is not None and planned_value is not None:
@@ -51,7 +51,7 @@ def front_drawing(result: Result) -> Drawing:
                 markeredgewidth=1.4,
                 markersize=7,
                 zorder=6,
-                label="Planned",
+                label="Planned" if result.robust is None or is_averaged(result) else "Planned, at its worst case",
             )
         name_axes(ax, "Cost" if is_priced(result) else "Observations", capitalised(criterion_words(result)))
         scale(ax, ax.xaxis, [*costs, *([planned.cost] if planned else [])], log_beyond=50)
@@ -62,5 +62,5 @@ def front_drawing(result: Result) -> Drawing:
 
 
 def _criterion(result: Result, criteria: Criteria) -> float | None:
-    """Return the search's criterion of a design, if the result states it on the footing of the front."""
-    return None if result.search is None or result.robust else criteria.to_dict().get(result.search.criterion)
+    """Return the search's criterion of a design, unless it is a plug-in's own."""
+    return None if result.search is None else criteria.to_dict().get(result.search.criterion)

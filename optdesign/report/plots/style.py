@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+from matplotlib.transforms import ScaledTranslation
 
 from optdesign.report.characters import printable
 from optdesign.report.colours import FAINT, INK, MUTED, SERIES
@@ -28,7 +29,7 @@ class Drawing:
 
     draw: Callable[[Axes], None]
     width: float = 5.0
-    height: float = 3.5
+    height: float = 3.8
 
 
 def is_interactive() -> bool:
@@ -93,7 +94,7 @@ def scale(ax: Axes, axis: Axis, values: Sequence[float], *, share: bool = False,
     else:
         whole = all(value == int(value) for value in values)
         axis.set_major_locator(
-            MaxNLocator(5 if max(map(abs, values)) >= 1e4 else 7, steps=[1, 2, 5, 10], integer=whole)
+            MaxNLocator(5 if max(map(abs, values)) >= 1e4 else 8, steps=[1, 2, 5, 10], integer=whole)
         )
     axis.set_major_formatter(FuncFormatter(lambda value, _: number(value, 6).replace("-", "−")))
 
@@ -106,20 +107,26 @@ def series(index: int, points: int) -> dict[str, Any]:
 
 
 def add_legend(ax: Axes, title: str = "", *, beside: bool = False) -> None:
-    """Add a legend of whatever has a label, where it hides least or else beside the plot."""
-    if ax.get_legend_handles_labels()[0]:
-        place: dict[str, Any] = {"loc": "center left", "bbox_to_anchor": (1, 0.5)} if beside else {"loc": "best"}
-        ax.legend(
-            title=literal(title, 22) or None,
-            fontsize=SMALL,
-            title_fontsize=SMALL,
-            labelcolor=INK,
-            edgecolor="none" if beside else FAINT,
-            framealpha=0.95,
-            fancybox=False,
-            handlelength=2.4,
-            **place,
-        )
+    """Add a legend of whatever has a label, below the plot or beside it, where it hides nothing."""
+    labels = ax.get_legend_handles_labels()[1]
+    if not labels:
+        return
+    below: dict[str, Any] = {
+        "loc": "upper center",
+        "bbox_to_anchor": (0.5, 0),
+        "bbox_transform": ax.transAxes + ScaledTranslation(0, -0.45, ax.figure.dpi_scale_trans),
+        "ncols": 1 if max(map(len, labels)) > 30 else 3 if sum(map(len, labels)) < 36 else 2,
+    }
+    ax.legend(
+        title=literal(title, 22) or None,
+        fontsize=SMALL,
+        title_fontsize=SMALL,
+        labelcolor=INK,
+        frameon=False,
+        handlelength=2.4,
+        columnspacing=1.2,
+        **({"loc": "center left", "bbox_to_anchor": (1, 0.5)} if beside else below),
+    )
 
 
 def mark_chosen(ax: Axes, x: Any, y: Any, label: str) -> None:

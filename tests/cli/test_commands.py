@@ -1,0 +1,105 @@
+import json
+from importlib import import_module
+from pathlib import Path
+
+import pytest
+
+import optdesign
+from optdesign.cli.commands import COMMANDS
+from optdesign.registry import registry
+from optdesign.study.loading import example_path
+
+EXAMPLE = "example:stepped-wedge"
+
+
+def test_power_answers_first_and_ends_with_the_assumptions(run):
+    ran = run("power", EXAMPLE)
+    assert (ran.status, ran.err) == (0, "")
+    places = [ran.words.index(text) for text in ("84.5% power", "1 0 1 1 1 1 3", "Standard error", "Assumptions")]
+    assert places == sorted(places)
+    assert "\x1b" not in ran.out
+
+
+def test_json_is_the_result_alone_even_when_files_are_written(run):
+    ran = run("power", EXAMPLE, "--json", "--save", "design.csv")
+    assert json.loads(ran.out) == optdesign.power(EXAMPLE).to_dict()
+    assert ran.err == "Wrote design.csv\n"
+
+
+def test_optimise_proves_so_hip(run):
+    ran = run("optimise", "example:so-hip", "--workers", 1)
+    assert ran.status == 0
+    order = ("112 observations", "Sequence", "Figures", "Proven", "Cost against", "planned design", "Assumptions")
+    places = [ran.words.index(text) for text in order]
+    assert places == sorted(places)
+
+
+def test_optimize_is_the_same_command(run):
+    assert json.loads(run("optimize", "example:parallel", "--json").out)["command"] == "optimise"
+
+
+def test_version(run):
+    assert run("--version").out == f"optdesign {optdesign.__version__}\n"
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_every_command_is_listed_and_has_help(run, name):
+    assert callable(getattr(import_module(f"optdesign.cli.{COMMANDS[name]}"), name.replace("-", "_")))
+    assert f" {name} " in run().out
+    ran = run(name, "--help")
+    assert ran.status == 0
+    assert f"optdesign {name}" in ran.out
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["powr"], "Did you mean `power`"),
+        (["study.toml"], "optdesign power study.toml"),
+        (["power"], "optdesign power --help"),
+        (["--nonsense"], "--nonsense"),
+        (["power", EXAMPLE, "--jsn"], "--jsn"),
+        (["power", EXAMPLE, "extra"], "extra"),
+        (["power", "missing.toml"], "missing.toml"),
+        (["power", "example:so-hop"], "so-hip"),
+        (["power", "example:so-hip"], "optimise"),
+        (["optimise", "example:so-hip", "--workers", "two"], "two"),
+        (["optimise", "example:so-hip", "--workers", "0"], "workers"),
+        (["optimise", "example:so-hip", "--workers", "1", "--scheduler", "unused"], "Give one"),
+        (["power", EXAMPLE, "--plugin"], "--plugin needs"),
+        (["--plugin", "missing.py", "power", EXAMPLE], "missing.py"),
+        (["examples", "nothing"], "stepped-wedge"),
+        (["examples", "so-hip", "--json"], "takes no NAME"),
+        (["examples", "so-hip", "so-hip.txt"], ".toml"),
+    ],
+)
+def test_refusals_print_a_message_and_exit_2(run, arguments, message):
+    ran = run(*arguments)
+    assert (ran.status, ran.out) == (2, "")
+    assert ran.err.startswith("Error: ")
+    assert message in ran.err
+    assert not list(Path().iterdir())
+
+
+def test_examples_are_listed_under_the_command_that_suits_them(run):
+    commands = {each["name"]: each["command"] for each in json.loads(run("examples", "--json").out)}
+    assert set(commands) == set(registry.entries("examples"))
+    assert (commands["so-hip"], commands["stepped-wedge"]) == ("optimise", "power")
+    assert "so-hip SO-HIP: the cheapest" in run("examples").words
+
+
+def test_an_example_is_written_out_but_never_over_a_file(run):
+    assert run("examples", "so-hip").status == 0
+    assert Path("so-hip.toml").read_bytes() == example_path("so-hip").read_bytes()
+    Path("so-hip.toml").write_text("mine")
+    assert run("examples", "so-hip").status == 2
+    assert run("examples", "so-hip", ".").status == 2
+    assert Path("so-hip.toml").read_text() == "mine"
+    assert run("examples", "example:so-hip", "-").out == example_path("so-hip").read_text(encoding="utf-8")
+
+
+def test_plugins_lists_each_entry_with_its_source(run):
+    listed = json.loads(run("plugins", "--json").out)
+    assert {each["name"]: each["plugin"] for each in listed["designs"]}["parallel"] == "optdesign_parallel"
+    assert listed["broken"] == {}
+    assert "nested-exchangeable" in run("plugins").out

@@ -1,0 +1,100 @@
+import base64
+import tomllib
+from html.parser import HTMLParser
+from xml.etree import ElementTree
+
+import pytest
+
+import optdesign
+from optdesign.questions.compare import compare
+from optdesign.questions.subject import is_fixed
+from optdesign.registry import registry
+from optdesign.report.kinds import plot_kinds
+from optdesign.report.page import report_html
+from optdesign.report.protocol import protocol_paragraph
+from optdesign.report.words import answer
+from optdesign.simulation.run import simulate
+from studies import study
+
+
+class Page(HTMLParser):
+    """A page's tags, its pieces of text, and the studies in it."""
+
+    def __init__(self, html):
+        super().__init__()
+        self.tags, self.texts, self.studies = [], [], []
+        self.feed(html)
+        self.images = [attributes for tag, attributes in self.tags if tag == "img"]
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append((tag, dict(attributes)))
+
+    def handle_data(self, data):
+        if data.strip():
+            self.texts.append(data)
+            self.studies += [tomllib.loads(data)] if self.tags[-1][0] == "pre" else []
+
+
+@pytest.mark.parametrize("name", registry.entries("examples"))
+def test_every_example_yields_a_whole_report(name):
+    example = optdesign.load_study(f"example:{name}")
+    result = (
+        optdesign.power(example) if is_fixed(example) else optdesign.optimise(example.changed({"search.time_limit": 2}))
+    )
+    page = Page(report_html(result))
+    wanted = [
+        result.title,
+        answer(result),
+        protocol_paragraph(result),
+        *result.assumptions.values(),
+        *result.references,
+    ]
+    assert [text for text in [*wanted, *result.notes] if text not in page.texts] == []
+    assert page.studies == [result.study]
+    assert len(page.images) == len(plot_kinds(result)) - 1
+
+
+def test_the_report_needs_no_other_file_and_its_study_gives_the_same_result():
+    result = optdesign.power(study())
+    page = Page(report_html(result))
+    assert not {tag for tag, _ in page.tags} & {"script", "link", "a", "iframe"}
+    for image in page.images:
+        assert image["alt"]
+        assert ElementTree.fromstring(
+            base64.b64decode(image["src"].removeprefix("data:image/svg+xml;base64,"))
+        ).tag.endswith("svg")
+    assert optdesign.power(page.studies[0]) == result
+
+
+def test_a_simulation_is_reported_with_its_intervals():
+    result = simulate(study(simulate={"replicates": 50}))
+    page = Page(report_html(result))
+    low, high = result.simulation.power_interval
+    assert any(f"({100 * low:.1f} to {100 * high:.1f})" in text for text in page.texts)
+    assert "In 50 simulated trials" in protocol_paragraph(result)
+    assert len(page.images) == len(plot_kinds(result)) - 1 == 6
+
+
+def test_a_title_stays_text_in_every_page():
+    title = "</title></pre><em>{{ 1 + 1 }}</em> & $x$"
+    result, table = optdesign.power(study(title=title)), compare(study(title=title), study())
+    for html in (report_html(result), result._repr_html_(), report_html(table), table._repr_html_()):
+        page = Page(html)
+        assert title in page.texts
+        assert "em" not in [tag for tag, _ in page.tags]
+
+
+def test_a_comparison_reports_all_its_studies():
+    table = compare(study(), designs=[{"kind": "parallel"}])
+    page = Page(report_html(table))
+    assert [each["design"]["kind"] for each in page.studies] == ["stepped-wedge", "parallel"]
+    assert len(page.images) == 1
+
+
+def test_a_notebook_shows_the_grid_and_styles_only_itself():
+    result = optdesign.power(study())
+    page = Page(result._repr_html_())
+    assert sum(tag == "td" and attributes.get("class") == "tile" for tag, attributes in page.tags) == 20
+    assert answer(result) in page.texts
+    selectors = [part for line in page.texts[0].splitlines() if "{" in line for part in line.split("{")[0].split(",")]
+    assert all(selector.strip().startswith((".optdesign", "@media")) for selector in selectors)
