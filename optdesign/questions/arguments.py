@@ -1,6 +1,5 @@
 """Check the arguments that the questions share, and write figures into their sentences."""
 
-import math
 from collections.abc import Sequence
 from numbers import Integral, Real
 from typing import Any
@@ -37,8 +36,9 @@ def target_power(power: Any, study: Study) -> float:
 
 
 def percent(power: float) -> str:
-    """Return a power rounded down, so that it never seems to reach a figure that it misses."""
-    return f"{min(math.floor(1000 * power + 1e-6), 999) / 10:.1f}%"
+    """Return a power to a tenth of a per cent, but never round it up to a whole one, which it would seem to reach."""
+    tenths = round(1000 * power)
+    return f"{min(tenths - (tenths % 10 == 0 and 1000 * power < tenths - 1e-6), 999) / 10:.1f}%"
 
 
 def level(power: float) -> str:

@@ -85,7 +85,7 @@ def randomisation_spread(
             "sd": spread,
             "target": target,
             "below_target": short,
-            "as_listed": subject.result.power,
+            "as_listed": float(subject.evaluator(subject.design).figures().power[0]),
             "worst": ends[0][1],
             "best": ends[1][1],
         },

@@ -42,12 +42,8 @@ def solve(study: StudyLike, unknown: str = "clusters", *, power: float | None = 
     keys = effect_keys(draft.table_class("outcome"))
     unknown = word("unknown", unknown, list(dict.fromkeys([*_NOUNS, "effect", *keys])))
     path, value, sentence = (_solve_count if unknown in _NOUNS else _solve_effect)(draft, unknown, power)
-    solved = draft.study({path: value})
-    result = power_of(solved)
-    notes = [sentence, *result.notes]
-    if solved.cost.budget is not None and result.cost > solved.cost.budget:
-        notes.append(f"The design costs {result.cost:,.10g}, which is over the budget of {solved.cost.budget:,.10g}.")
-    return result.model_copy(update={"notes": notes})
+    result = power_of(draft.study({path: value}))
+    return result.model_copy(update={"notes": [sentence, *result.notes]})
 
 
 def _solve_count(draft: Draft, key: str, power: float | None) -> _Solution:

@@ -39,7 +39,7 @@ def best(study: Study, *, workers: int | None = None) -> Result:
 
 def shared_assumptions(result: Result) -> dict[str, str]:
     """Return those assumptions of a result that still hold when its design changes."""
-    own = ("degrees of freedom", "design effect", "solved")
+    own = ("degrees of freedom", "design effect", "uncertainty", "efficiency")
     stated = {topic: text for topic, text in result.assumptions.items() if topic not in own}
     if result.df is not None:
         stated["test"] += " Any other design has its own degrees of freedom, by the same rule."
@@ -70,10 +70,12 @@ class Subject:
         if (uncertainty := Uncertainty(study)) and result.robust is not None:
             values = {f"{each.table}.{each.key}": result.robust.stated_at[each.key] for each in uncertainty.parameters}
             study = study.changed(values)
+            average = result.robust.rule == "average"
+            where = "at the centre of their priors" if average else "where this design has its least power"
             notes.append(
-                "The uncertain parameters are held where this design has its least power: "
+                f"The uncertain parameters are held {where}: "
                 + ", ".join(f"{key} = {_short(value)}" for key, value in values.items())
-                + ". Another design may have another worst case."
+                + (". Power is not averaged here." if average else ". Another design may have another worst case.")
             )
         trial = Trial(study)
         family = next((each for each in trial.families if each.settings == result.design.settings), trial.families[0])

@@ -40,6 +40,7 @@ class VarianceParameters:
         self._design, self._arms, self._model = design, trial.arms, trial.model(points)
         self._outcome, correlation = trial.uncertainty.tables(points)
         self._correlation = _off_the_edges(correlation)
+        self._check_room(2)
         self._base = self._parts(self._outcome, self._correlation)
 
     def directions(self) -> Array:
@@ -50,21 +51,27 @@ class VarianceParameters:
         outcomes, found = self._outcome.outcomes, []
         for change in self._changes():
             found.append(change)
-            if len(found) * change[0].size * outcomes > MOST_ENTRIES:
-                raise StudyError(
-                    "analysis.df",
-                    f"needs derivatives by {len(found)} or more variance parameters for {len(self._design.rows):,} "
-                    f"kinds of cluster over {self._design.rows.shape[1]} periods, which is past the limit of "
-                    f"{MOST_ENTRIES:,} numbers. Use a counting rule, such as clusters-2.",
-                )
+            self._check_room(len(found))
+        if not found:
+            raise StudyError("analysis.df", 'needs a variance to estimate, but this model has none. Use test = "z".')
         # Work in units in which each outcome's cell means, and its people, have variances near 1.
         diagonal = np.einsum("pwrii->pwri", self._base).reshape(*self._base.shape[:3], outcomes, -1).max(axis=(2, 4))
         diagonal[:, 0] += diagonal[:, 1] / self._design.size.max()
         root = np.repeat(np.sqrt(np.where(diagonal > 0, diagonal, 1)), self._design.rows.shape[1], axis=-1)
         root[:, 1] = root[:, 0] * (root[:, 1, :1] / root[:, 0, :1])
         unit = (root[..., :, None] * root[..., None, :])[:, None, :, None]
-        stacked = np.stack(found or [0 * self._base], axis=1) / unit
+        stacked = np.stack(found, axis=1) / unit
         return (_basis(stacked) if outcomes == 1 else _unstructured(stacked, outcomes)) * unit
+
+    def _check_room(self, parameters: int) -> None:
+        rows, columns = self._design.rows.shape
+        if 2 * parameters * rows * columns**2 * self._outcome.outcomes**3 > MOST_ENTRIES:
+            raise StudyError(
+                "analysis.df",
+                f"needs derivatives by {parameters} or more variance parameters for {rows:,} kinds of cluster over "
+                f"{columns} periods, which is past the limit of {MOST_ENTRIES:,} numbers. Use a counting rule, such "
+                "as clusters-2.",
+            )
 
     def _changes(self) -> Iterator[Array]:
         outcome, correlation = self._outcome, self._correlation

@@ -109,7 +109,7 @@ def test_too_few_degrees_of_freedom_are_passed_over():
 def test_says_the_most_that_size_can_reach():
     data = study(design={**PARALLEL, "clusters": 6}, analysis={"sides": 1})
     limit = NormalDist().cdf(0.4 / (4 * 0.05 / 6) ** 0.5 - NormalDist().inv_cdf(0.95))
-    with pytest.raises(NoDesignError, match=f"the most is {int(1000 * limit) / 10}%"):
+    with pytest.raises(NoDesignError, match=f"the most is {100 * limit:.1f}%"):
         solve(data, "size")
     with pytest.raises(NoDesignError, match=r"a size of 4\."):
         solve(study(design={**study()["design"], "max_per_cluster": 24}), "size")

@@ -257,6 +257,14 @@ def test_varying_sizes_cost_degrees_of_freedom_as_a_table_of_them_does():
         (study(PARALLEL, EXCHANGEABLE, outcome={"kind": "binary", "means": [0.5, 0.5]}), "GEE"),
         (study(PARALLEL, EXCHANGEABLE, outcome={"kind": "count", "baseline": 1, "rate_ratio": 1}), "GEE"),
         (study({**PARALLEL, "size_cv": 0.5, "size_cv_method": "design-effect"}, EXCHANGEABLE), "by their size"),
+        (
+            study(PARALLEL, {"kind": "components"}, outcome={"kind": "count", "model": "conditional", "means": [1, 2]}),
+            "has none",
+        ),
+        (
+            study({**PARALLEL, "periods": 60}, {"kind": "matrix", "cluster": np.eye(60).tolist(), "individual": 1}),
+            "limit",
+        ),
         (study(PARALLEL, EXCHANGEABLE, test="z"), "z test"),
     ],
 )
