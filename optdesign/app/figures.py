@@ -29,6 +29,11 @@ def answer_message(answer: Answer) -> dict[str, Any]:
         return _message(Answer(answer.entries, answer.study, errors=(refusal(error),)), None)
 
 
+def grid_html(entries: Entries) -> str:
+    """Return the grid alone, so that an edit shows before its power is known."""
+    return _grid_html(grid_of(entries), Answer(entries))
+
+
 def plot_html(result: Result, kind: str) -> str:
     """Return one plot as an image, or the reason why it cannot be drawn."""
     try:
@@ -55,8 +60,16 @@ def _message(answer: Answer, grid: Grid | None) -> dict[str, Any]:
         "brief": brief,
         "downloads": downloads.available(answer),
         "errors": wrong,
-        "answer": render("answer", answer=answer, headline=headline, errors=wrong or errors, terms=terms, words=words),
-        "grid": render("grid", grid=grid, answer=answer, colours=colours, arm_name=arm_name, number=number),
+        "answer": render(
+            "answer",
+            answer=answer,
+            headline=headline,
+            sentence=result and words.answer(result),
+            status=result and result.search and words.status_words(result.search, result.robust),
+            errors=wrong or errors,
+            terms=terms,
+        ),
+        "grid": _grid_html(grid, answer),
         "details": "" if result is None else _details(result, grid),
     }
 
@@ -65,15 +78,17 @@ def _grid(answer: Answer) -> Grid | None:
     return grid_of(answer.entries if answer.found is None else edits.with_design(answer.entries, answer.found))
 
 
+def _grid_html(grid: Grid | None, answer: Answer) -> str:
+    return render("grid", grid=grid, answer=answer, colours=colours, arm_name=arm_name, number=number)
+
+
 def _headline(result: Result) -> list[tuple[str, str]]:
-    robust, simulated = result.robust, result.simulation
-    figures = [("Power", power_percent(result.power))]
-    if robust is not None:
-        figures = [("Least power", power_percent(robust.least_power))]
-    if simulated is not None:
-        figures += [("Simulated power", percent(simulated.power))]
-    if robust is not None and result.efficiency is not None:
-        figures += [("Mean efficiency" if robust.rule == "average" else "Least efficiency", percent(result.efficiency))]
+    case = "" if result.robust is None else "average " if words.is_averaged(result) else "worst-case "
+    figures = [(capitalised(f"{case}power"), power_percent(result.power))]
+    if result.simulation is not None:
+        figures += [("Simulated power", percent(result.simulation.power))]
+    if case and result.efficiency is not None:
+        figures += [(capitalised(f"{case}efficiency"), percent(result.efficiency))]
     figures += [("Clusters", number(result.design.total_clusters)), ("Observations", number(result.observations))]
     return figures + ([("Cost", amount(result.cost))] if words.is_priced(result) else [])
 

@@ -27,7 +27,7 @@ _POLICY = (
 
 
 def serve(port: int | None, ready: Callable[[str], None]) -> None:
-    """Serve until interrupted, and call `ready` with the page's address once it answers."""
+    """Serve until interrupted, and call `ready` with the page's address once it accepts connections."""
     with _listen(port) as listener:
         config = uvicorn.Config(_LocalOnly(_application()), log_level="warning", timeout_graceful_shutdown=2)
         ready(f"http://{HOST}:{listener.getsockname()[1]}/")

@@ -101,6 +101,8 @@ class _Page:
         try:
             change = await asyncio.to_thread(act, action, entries, found, self._memory)
             reply |= views.changed_form(entries, change)
+            if action["name"] == "grid":
+                reply["grid"] = await asyncio.to_thread(figures.grid_html, change.entries)
             if change.fresh:
                 self._memory = Memory()
         except Exception as error:

@@ -78,7 +78,7 @@ def test_the_australian_maximin_design(page):
     start(page, "australia-maximin")
     press(page, "Find the best design")
     best = optimise("example:australia-maximin")
-    expect(page.locator("#answer")).to_contain_text(f"{percent(best.efficiency)} efficient")
+    expect(page.locator("#answer")).to_contain_text(f"efficiency is {percent(best.efficiency)}")
     expect(page.locator("#answer")).to_contain_text(f"{best.design.total_clusters} clusters")
 
 
@@ -128,10 +128,10 @@ def test_a_bad_value_is_explained_in_place_and_no_stale_figure_stays(page):
 
 def test_a_search_shows_progress_and_stops(page):
     start(page, "four-arm")
-    field(page, "design.clusters").fill("40")
-    field(page, "design.periods").fill("12")
+    field(page, "design.clusters").fill("12")
     press(page, "Find the best design")
     expect(page.locator("progress")).to_be_visible()
+    expect(page.locator("#answer")).to_be_hidden()
     expect(page.locator("#stage")).not_to_have_text("Starting")
     press(page, "Stop")
     expect(page.locator("#answer")).to_contain_text(re.compile("You stopped the search|Stopped before"))

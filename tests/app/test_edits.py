@@ -1,10 +1,12 @@
+from threading import Event
+
 import pytest
 
 from optdesign import NotEstimableError, OptdesignError, load_study, power
 from optdesign.answers.optimise import optimise
 from optdesign.app import downloads
 from optdesign.app.actions import act
-from optdesign.app.answer import evaluate
+from optdesign.app.answer import evaluate, run
 from optdesign.app.edits import edited, with_design
 from optdesign.app.entries import Memory, entries_of, study_of
 from optdesign.app.figures import answer_message
@@ -109,3 +111,19 @@ def test_a_faulty_plug_in_is_an_error_on_the_page(stranger):
     message = answer_message(evaluate(entries_with(kind="late-start", delay=1, faulty=True, clusters=2, size=5)))
     assert message["state"] == "error"
     assert "on purpose" in message["answer"]
+
+
+def test_a_search_result_outlives_a_new_title_but_no_other_change():
+    entries = entries_with(kind="stepped-wedge", sequences=2, clusters=4, size={"min": 2, "max": 5})
+    searched = run("search", entries, lambda *_: None, Event())
+    retitled = evaluate({**entries, "title": "Renamed"}, searched).result
+    assert (retitled.title, retitled.study["title"], retitled.design) == ("Renamed", "Renamed", searched.result.design)
+    assert evaluate({**entries, "correlation.icc": "0.06"}, searched).result is None
+
+
+def test_a_simulation_is_shown_unless_it_is_stopped():
+    entries, cancel = {**entries_with(), "simulate.replicates": "20"}, Event()
+    assert "Simulated power" in answer_message(run("simulate", entries, lambda *_: None, cancel))["answer"]
+    cancel.set()
+    stopped = run("simulate", entries, lambda *_: None, cancel)
+    assert (stopped.result.simulation, stopped.errors) == (None, ())

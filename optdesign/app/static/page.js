@@ -87,7 +87,7 @@ function sendAction() {
   if (connected && actions.length) send("action", { ...actions[0], entries: entries(), queued: true });
 }
 
-function receiveForm({ queued, problem, tables, fresh, notice }) {
+function receiveForm({ queued, problem, tables, fresh, notice, grid }) {
   const asked = queued ? actions.shift() : {};
   const pasting = byId("paste-dialog").open;
   byId("pasted-error").textContent = pasting ? (problem ?? "") : "";
@@ -99,6 +99,7 @@ function receiveForm({ queued, problem, tables, fresh, notice }) {
     if (hasStudy() && !asked.undoing) addUndoStep(entries());
     for (const [name, html] of Object.entries(tables)) replace(byId(`table.${name}`), html, !fresh);
     byId("notice").textContent = notice;
+    if (grid) showGrid(grid);
     byId("undo").disabled = !history.length;
     byId("paste-dialog").close();
     if (fresh) {
