@@ -23,7 +23,7 @@ _AMERICAN = re.compile("|".join(word if word[0] not in "iy" else f"(?<=[a-z]{{2}
 @lru_cache(maxsize=4096)
 def canonical(name: str) -> str:
     """Return the form under which two spellings of one name are equal."""
-    joined = re.sub(r"[\s_-]+", "_", unicodedata.normalize("NFKC", name).strip().casefold())
+    joined = re.sub(r"[\s_-]+", "_", unicodedata.normalize("NFKC", name[:200]).strip().casefold())
     return _AMERICAN.sub(lambda found: _SPELLINGS[found.group()], joined)
 
 

@@ -4,12 +4,15 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import partial
+from itertools import islice
 from pathlib import Path
 
 from optdesign import limits
 from optdesign.errors import StudyError
 from optdesign.spelling import printable, shown
 
+_PIECE = 65_536
 _FOLDER: ContextVar[Path | None] = ContextVar("folder", default=Path())
 
 
@@ -40,7 +43,9 @@ def read_file(name: str | os.PathLike[str]) -> bytes:
         if path.is_dir():
             raise StudyError("", f"{printable(str(path))} is a folder. Give the name of a file.")
         with open(path, "rb") as stream:
-            data = stream.read(limits.FILE_BYTES + 1)
+            # In pieces, because one read reserves all that it asks for, and a pipe does not know its size.
+            pieces = iter(partial(stream.read, _PIECE), b"")
+            data = b"".join(islice(pieces, limits.FILE_BYTES // _PIECE + 1))
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
         start = "the current folder" if folder == Path() else "the study's folder"

@@ -13,7 +13,10 @@ _TOTALS = re.compile(r"(?:grand |sub ?)?(?:total|sum|mean|average)s?(?: (?:per|o
 
 def clean(cell: str) -> str:
     """Return a cell without its padding, and with full-width digits and odd spaces made plain."""
-    return (cell if cell.isascii() else unicodedata.normalize("NFKC", cell).replace("\u200b", "")).strip()
+    # Normalising takes quadratic time on a long run of accents, and no number or name is that long.
+    return (
+        cell if cell.isascii() or len(cell) > 200 else unicodedata.normalize("NFKC", cell).replace("\u200b", "")
+    ).strip()
 
 
 def is_missing(cell: str) -> bool:

@@ -43,6 +43,10 @@ def read_document(data: bytes, name: str) -> Any:
     text = text.translate(_ODD_SPACES)
     if not text.strip():
         raise StudyError("", f"{name} is empty. Start from an example: `optdesign examples` lists them.")
+    if sum(map(text.count, ",[{\n")) > limits.FILE_CELLS:
+        raise StudyError(
+            "", f"{name} has too many values: the limit is {limits.FILE_CELLS:,}. Check that it is a study."
+        )
     is_json = text.lstrip().startswith(("{", "//")) or re.match(r"\s*\[\s*[{\[\]\d]", text) is not None
     _check_nesting((_JSON_TEXT if is_json else _TOML_TEXT).sub("s", text), name)
     try:

@@ -7,6 +7,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 from typing import NamedTuple
 
 from optdesign import limits
@@ -47,25 +48,27 @@ class Grid:
         return f"line {line.number}, column {column_letters(column)} holds {shown(line.cell(column))}"
 
 
-def read_grid(data: bytes | str, name: str, sheet: str | int | None = None, most: int = limits.FILE_CELLS) -> Grid:
-    """Return the cells of a file, or of pasted text, if there are at `most` so many. Content decides the format."""
+def read_grid(
+    data: bytes | str, name: str, sheet: str | int | None = None, *, most_lines: int = limits.FILE_CELLS
+) -> Grid:
+    """Return the cells of a file, or of pasted text. The content decides the format."""
     check_size(data, name)
     name = printable(name)
     if isinstance(data, bytes) and data.startswith(b"PK\x03\x04"):
         from optdesign.files.workbook import read_sheet
 
-        lines, notes = read_sheet(data, name, sheet, most)
+        lines, notes = read_sheet(data, name, sheet, limits.FILE_CELLS)
         grid = Grid(name, [Line(*line) for line in lines.items()], None, notes)
     elif sheet is not None:
         raise StudyError("", f"{name} is not a workbook, so it has no sheet {shown(sheet)}. Remove `sheet`.")
     else:
-        grid = _text_grid(tidy(data) if isinstance(data, str) else decode(data, name)[0], name, most)
+        grid = _text_grid(tidy(data) if isinstance(data, str) else decode(data, name)[0], name, most_lines)
     if not grid.lines:
         raise StudyError("", f"{name} is empty. Save or export the table again.")
     return grid
 
 
-def _text_grid(text: str, name: str, most: int) -> Grid:
+def _text_grid(text: str, name: str, most_lines: int) -> Grid:
     if declared := re.match(r'\s*"?sep=([^\n"])"?[,;\t]*\n', text[:100], re.IGNORECASE):
         separator, text = declared[1], "\n" * declared[0].count("\n") + text[declared.end() :]
     else:
@@ -73,14 +76,19 @@ def _text_grid(text: str, name: str, most: int) -> Grid:
         separator = max(_SEPARATORS, key=lambda candidate: _fit(sample, candidate))
     if separator == " ":
         text = text.replace("\u00a0", " ")
-    if text.count("\n") + (text.count(separator) if separator != " " else len(text) // 8) > most:
-        raise StudyError("", f"{name} has too many cells: the limit is {most:,}. Remove what is not needed.")
+    padding = 2 * text.count("  ") if separator == " " else 0
+    if text.count("\n") + text.count(separator) - padding > limits.FILE_CELLS:
+        raise StudyError(
+            "", f"{name} has too many cells: the limit is {limits.FILE_CELLS:,}. Remove what is not needed."
+        )
     lines: list[Line] = []
     try:
-        lines.extend(_split(text, separator))
+        lines.extend(islice(_split(text, separator), most_lines + 1))
     except csv.Error:
         after = lines[-1].number if lines else 0
         raise StudyError("", f"{name} has an unclosed quote or a huge cell after line {after}. Correct it.") from None
+    if len(lines) > most_lines:
+        raise StudyError("", f"{name} has too many lines: the limit is {most_lines:,}. Remove what is not needed.")
     return Grid(name, lines, separator)
 
 

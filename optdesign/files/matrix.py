@@ -12,6 +12,8 @@ from optdesign.files.matrix_columns import Columns, find_columns
 from optdesign.files.matrix_lines import Block, find_block
 from optdesign.spelling import shown
 
+_OTHER_LINES = 100
+_SHEET_COLUMNS = 16_384
 _COMPACT = re.compile(r"[0-9.-]{2,}")
 
 
@@ -42,11 +44,13 @@ def read_matrix(
 
     The options settle a file that could be read in two ways, which is otherwise refused.
     """
-    grid = read_grid(data, name, sheet, 3 * limits.CELLS)
+    grid = read_grid(data, name, sheet, most_lines=limits.CLUSTERS + _OTHER_LINES)
     if cells is not None:
         grid, header, labels = _cut(grid, cells), header or False, labels or 0
     if transpose:
         grid = _transposed(grid)
+    if max(len(line.cells) for line in grid.lines) > _SHEET_COLUMNS:
+        raise _too_large(grid, f"more than {_SHEET_COLUMNS:,} columns", f"{limits.PERIODS} periods")
     grid, compact = _spread(grid)
     if compact:
         header, labels = False, 0

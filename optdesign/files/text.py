@@ -2,7 +2,6 @@
 
 import codecs
 import re
-import unicodedata
 
 from optdesign.errors import StudyError
 
@@ -44,8 +43,8 @@ def decode(data: bytes, name: str) -> tuple[str, str | None]:
 
 
 def tidy(text: str) -> str:
-    """Return text with plain line ends, composed accents, and no code fence around it."""
-    text = unicodedata.normalize("NFC", text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n"))
+    """Return text with plain line ends and no code fence around it."""
+    text = text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
     bare = text.strip()
     if bare.startswith("```") and bare.endswith("\n```"):
         # The fence's own line stays, empty, so that line numbers in messages are the file's.

@@ -61,7 +61,7 @@ class NumberRule:
         return tuple(self._single(item) for item in value)
 
     def _single(self, value: Any) -> float | Range:
-        if not isinstance(value, Mapping | Range):
+        if type(value) in (int, float) or not isinstance(value, Mapping | Range):
             return self._bounded(number(value))
         if not self.ranged:
             raise StudyError("", f"{shown(value)} is a range, and this key takes none. Give {self.allowed}.")
@@ -84,7 +84,7 @@ class NumberRule:
             percent = 1 in (self.at_most, self.below) and 1 < value < 100
             hint = f" If you mean {value:g}%, write {value / 100:g}." if percent else ""
             raise StudyError("", f"{value} is not allowed. Give {self.allowed}.{hint}")
-        return value
+        return int(value) if self.whole else value
 
 
 def parameter(

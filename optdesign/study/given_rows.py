@@ -20,7 +20,7 @@ class GivenRows(DesignKind):
     rows: Any = option(
         label="Rows",
         help='One row per sequence, as "00.11" or a list: 0 is control, 1, 2, … are arms, a fraction is a partial '
-        'effect, and "." is not observed.',
+        'effect, and "." is not observed. Text pasted from a spreadsheet will do too.',
     )
     clusters: Value = parameter(
         None,

@@ -5,6 +5,8 @@ from dataclasses import asdict, dataclass
 from numbers import Real
 from typing import Any, cast
 
+import numpy as np
+
 from optdesign import limits
 from optdesign.errors import StudyError
 from optdesign.spelling import match, shown, suggestion
@@ -101,15 +103,15 @@ class Range:
 
 
 def number(value: object) -> float:
-    """Return a finite number, as an int if it is whole."""
-    if isinstance(value, bool) or not isinstance(value, Real):
+    """Return a finite number, as an int if it is whole and small enough for its square to fit numpy's ints."""
+    if type(value) not in (int, float) and (isinstance(value, bool) or not isinstance(value, Real)):
         raise StudyError("", f"{shown(value)} is not a number. Write digits without quotes, such as 0.05 or 12.")
     if not -limits.MAGNITUDE <= cast(float, value) <= limits.MAGNITUDE:
-        raise StudyError("", f"{shown(value)} is out of range. Give a finite number within ±{limits.MAGNITUDE:g}.")
-    plain = float(value)
+        raise StudyError("", f"{shown(value)} is not allowed. Give a finite number within ±{limits.MAGNITUDE:g}.")
+    plain = float(cast(float, value))
     if 0 < abs(plain) < 1e-30:
         raise StudyError("", f"{shown(value)} is too close to 0 to compute with. Give 0, or at least 1e-30.")
-    return int(plain) if plain.is_integer() else plain
+    return int(plain) if plain.is_integer() and abs(plain) <= 1e8 else plain
 
 
 def quotes_hint(text: str) -> str:
@@ -118,6 +120,8 @@ def quotes_hint(text: str) -> str:
 
 
 def _numbers(name: str, values: object) -> tuple[float, ...]:
-    if not isinstance(values, list | tuple | range) or not 0 < len(values) <= limits.RANGE_LENGTH:
+    if isinstance(values, np.ndarray) and values.ndim == 1:
+        values = values[: limits.RANGE_LENGTH + 1].tolist()
+    if not isinstance(values, list | tuple | range) or not values or values[limits.RANGE_LENGTH :]:
         raise StudyError("", f"the range's {name} are {shown(values)}. List from 1 to {limits.RANGE_LENGTH:,} numbers.")
     return tuple(number(value) for value in values)

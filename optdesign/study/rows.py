@@ -1,6 +1,7 @@
 """Read treatment rows from the strings and lists of a study."""
 
 import math
+import re
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -9,13 +10,14 @@ from optdesign import limits
 from optdesign.core.arrays import Array
 from optdesign.core.design import row_text
 from optdesign.errors import StudyError
+from optdesign.files.cells import cell_number, clean, is_missing
 from optdesign.spelling import shown
 from optdesign.study.ranges import number
 
 #: Rows as a study holds them: each a string such as "00.11", or a tuple of numbers and ".".
 Rows: TypeAlias = tuple[str | tuple[float | str, ...], ...]
 
-_UNOBSERVED = {".", "-", "", "na", "n/a"}
+_PLAIN = re.compile(f"[0-{limits.ARMS - 1}.]+")
 
 
 class ReadRows(tuple[Any, ...]):
@@ -28,19 +30,19 @@ def parse_rows(value: Any) -> Rows:
     """Return checked rows of equal length."""
     if isinstance(value, ReadRows):
         return value
-    if isinstance(value, np.ndarray):
+    if hasattr(value, "__array__"):
+        value = np.asarray(value)
+        _check_size(len(np.atleast_2d(value)), np.atleast_2d(value)[:1].size)
         value = [[None if entry != entry else entry for entry in row] for row in np.atleast_2d(value).tolist()]
     if not isinstance(value, list | tuple) or not value:
         raise StudyError("", f'{shown(value)} is not a list of rows. Write one row per sequence: ["011", "001"].')
     width = len(_entries(value[0], 1))
-    if len(value) > limits.CLUSTERS or len(value) * width > limits.CELLS:
-        raise StudyError(
-            "",
-            f"has {len(value):,} rows of {width} periods, and the limit is {limits.CLUSTERS:,} rows or "
-            f"{limits.CELLS:,} cells. List each sequence once, and count its clusters in `clusters`.",
-        )
-    rows = []
+    _check_size(len(value), width)
+    rows: list[Any] = []
     for index, row in enumerate(value, 1):
+        if type(row) is str and len(row) == width and _PLAIN.fullmatch(row):
+            rows.append(row)
+            continue
         entries = _entries(row, index)
         if len(entries) != width:
             raise StudyError(
@@ -58,10 +60,20 @@ def rows_array(rows: Rows) -> Array:
     return np.array([[math.nan if entry == "." else float(entry) for entry in row] for row in rows])
 
 
+def _check_size(rows: int, periods: int) -> None:
+    if rows > limits.CLUSTERS or rows * periods > limits.CELLS:
+        raise StudyError(
+            "",
+            f"has {rows:,} rows of {periods} periods, and the limit is {limits.CLUSTERS:,} rows or "
+            f"{limits.CELLS:,} cells. List each sequence once, and count its clusters in `clusters`.",
+        )
+
+
 def _entries(row: Any, index: int) -> list[float]:
     if isinstance(row, str):
-        row = row.strip()
-        row = row.replace(",", " ").split() if " " in row or "," in row else list(row[: limits.PERIODS + 1])
+        row = _split(row.strip(), index)
+    elif isinstance(row, np.ndarray) and row.ndim == 1:
+        row = [None if entry != entry else entry for entry in row[: limits.PERIODS + 1].tolist()]
     if not isinstance(row, list | tuple):
         raise StudyError("", f'row {index} is {shown(row)}. Write a row in quotes, "0011", or as a list, [0, 0, 1, 1].')
     if not 0 < len(row) <= limits.PERIODS:
@@ -69,12 +81,25 @@ def _entries(row: Any, index: int) -> list[float]:
     return [_entry(entry, index) for entry in row]
 
 
+def _split(row: str, index: int) -> list[str]:
+    """Return a row's entries. Between commas, an empty entry is a period that is not observed."""
+    if "," not in row:
+        parts = row.split(maxsplit=limits.PERIODS)
+        return parts if len(parts) > 1 else list(row[: limits.PERIODS + 1])
+    parts = row.split(",", limits.PERIODS)
+    if any(len(part.split(maxsplit=1)) > 1 for part in parts):
+        raise StudyError(
+            "", f"row {index}, {shown(row)}, mixes commas and spaces. Write a list with decimal points: [0, 0.5, 1]."
+        )
+    return parts
+
+
 def _entry(entry: Any, index: int) -> float:
-    if entry is None or (isinstance(entry, str) and entry.strip().casefold() in _UNOBSERVED):
+    if entry is None or (isinstance(entry, str) and is_missing(entry.strip())):
         return math.nan
     try:
-        value = number(float(entry) if isinstance(entry, str) else entry)
-    except (ValueError, StudyError):
+        value = number(cell_number(clean(entry)) if isinstance(entry, str) else entry)
+    except StudyError:
         value = -1
     if not 0 <= value <= limits.ARMS - 1:
         raise StudyError(

@@ -1,5 +1,6 @@
 """The base of every table in a study: strict keys, forgiving spelling, and errors that name the field."""
 
+import unicodedata
 from collections.abc import Iterator, Mapping
 from typing import Any, ClassVar, Literal, Self, get_args, get_origin
 
@@ -127,7 +128,8 @@ class Section(BaseModel):
                     "", f"{shown(value)} is not allowed. Give text in quotes, of at most {limits.TEXT:,} characters."
                 )
             # Half of a character, as a cut-off JSON escape leaves, could be neither printed nor saved.
-            return value.encode(errors="replace").decode()
+            text = value.encode(errors="replace").decode()
+            return unicodedata.normalize("NFC", text) if key == "title" else text
         return value
 
     @classmethod
@@ -179,6 +181,8 @@ def literal_values(annotation: Any) -> list[Any]:
 
 def plain(value: Any) -> Any:
     """Return a value as the plain data of a study file."""
+    if type(value) in (int, float, str):
+        return value
     if isinstance(value, Section | Range):
         return value.to_dict()
     if isinstance(value, Mapping):

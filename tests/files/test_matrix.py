@@ -147,10 +147,12 @@ def test_notes_say_what_was_made_of_the_file():
     "data",
     [
         lambda: b" " * (limits.FILE_BYTES + 1),
-        lambda: b"0," * (3 * limits.CELLS + 1),
+        lambda: b"0," * (limits.FILE_CELLS + 1),
+        lambda: b"0 " * (limits.FILE_CELLS + 1),
+        lambda: b"0," * 20_000,
         lambda: b"0," * limits.PERIODS + b"1",
         lambda: b"0" * (limits.PERIODS + 1),
-        lambda: b"0\n" * (limits.CLUSTERS + 1),
+        lambda: b"0\n" * (2 * limits.CLUSTERS),
         lambda: b"clusters,size 1,p1\n" + b"100000,5,0\n" * 11,
     ],
 )

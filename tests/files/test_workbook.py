@@ -89,6 +89,6 @@ def test_a_workbook_that_unpacks_to_too_much_is_refused(monkeypatch):
     ],
 )
 def test_small_workbooks_cannot_ask_for_huge_work(old, new, message, monkeypatch):
-    monkeypatch.setattr(limits, "CELLS", 10_000)
+    monkeypatch.setattr(limits, "FILE_CELLS", 10_000)
     with pytest.raises(StudyError, match=message):
         read_matrix(edited(workbook(Design=LINES), old, new), "m.xlsx")
