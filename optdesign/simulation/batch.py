@@ -53,16 +53,34 @@ def invert(matrices: Array, seen: Array | None = None) -> tuple[Array, Array]:
     identity = np.eye(matrices.shape[-1])
     both = True if seen is None else outer(seen)
     matrices = np.where(both, matrices, identity)
-    good = np.isfinite(matrices).all(axis=(-2, -1)) & (diagonal(matrices) > 0).all(axis=-1)
-    matrices = np.where(good[..., None, None], matrices, identity)
-    try:
-        factor = np.linalg.cholesky(matrices)
-    except np.linalg.LinAlgError:
-        good &= np.linalg.eigvalsh(matrices / outer(np.sqrt(diagonal(matrices))))[..., 0] > 1e-12
-        factor = np.linalg.cholesky(np.where(good[..., None, None], matrices, identity))
+    good = np.asarray(np.isfinite(matrices).all(axis=(-2, -1)) & (diagonal(matrices) > 0).all(axis=-1))
+    if not good.all():
+        matrices = np.where(good[..., None, None], matrices, identity)
+    if np.count_nonzero(matrices) == diagonal(matrices).size:
+        inverse, pivots = identity / diagonal(matrices)[..., None], diagonal(matrices)
+    else:
+        try:
+            factor = np.linalg.cholesky(matrices)
+        except np.linalg.LinAlgError:
+            good &= np.linalg.eigvalsh(matrices / outer(np.sqrt(diagonal(matrices))))[..., 0] > 1e-12
+            factor = np.linalg.cholesky(np.where(good[..., None, None], matrices, identity))
+        root = _triangular_inverse(factor)
+        inverse, pivots = transposed(root) @ root, diagonal(factor) ** 2
     spoiled = np.where(good, 1.0, np.nan)[..., None]
-    root = np.linalg.inv(factor)
-    return transposed(root) @ root * (both * spoiled[..., None]), 2 * np.log(diagonal(factor)) * spoiled
+    return inverse * (both * spoiled[..., None]), np.log(pivots) * spoiled
+
+
+def _triangular_inverse(factor: Array) -> Array:
+    """Invert lower triangular matrices. For many small ones, substitution across the batch beats LAPACK."""
+    size = factor.shape[-1]
+    if factor.size < 50 * size**3:
+        return np.linalg.inv(factor)
+    lower = np.moveaxis(factor.reshape(-1, size, size), 0, -1).copy()
+    root = np.zeros(lower.shape)
+    for line in range(size):
+        root[line, line] = 1 / lower[line, line]
+        root[line, :line] = -np.einsum("kb,kjb->jb", lower[line, :line], root[:line, :line]) * root[line, line]
+    return np.ascontiguousarray(np.moveaxis(root, -1, 0)).reshape(factor.shape)
 
 
 def pseudo_inverse(matrices: Array) -> Array:

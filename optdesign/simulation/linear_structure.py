@@ -26,7 +26,7 @@ class LinearStructure:
         centre = np.where(np.isfinite(structure.low), structure.low, structure.start)
         points = centre + np.random.default_rng(0).uniform(0.1, 0.9, (2 * count + 2, count))
         scale = outer(np.sqrt(diagonal(origin.sum(axis=0))))
-        relevant = outer(seen if origin.shape[2] > 1 else seen.any(axis=0)) / scale
+        relevant = outer(seen if origin.shape[2] > 1 else seen.max(axis=0)) / scale
         span = _row_space((np.stack(structure.matrices(points)) - origin) * relevant, 1e-9)
         tangent = _row_space(np.stack(structure.derivatives(points[:1])[2:])[:, 0] * relevant, 1e-5)
         return cls(origin, span * scale) if span.shape[1] == tangent.shape[1] else None

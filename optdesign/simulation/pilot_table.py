@@ -42,7 +42,8 @@ class PilotFit:
             found[unknown.key + ("" if unknown.index is None else f"[{unknown.index}]")] = unknown.value(
                 column.clip(0) if unknown.low == 0 else column
             )
-        total, second, residual = (found.pop(key, None) for key in ("total", "second", "residual"))
+        scales: list[Any] = [found.pop(key, None) for key in ("total", "second", "residual")]
+        total, second, residual = scales
         if second is not None:
             return found | {
                 "sd_effect": self.scale[0] * np.sqrt(total),

@@ -28,7 +28,7 @@ def summary(plan: Plan, evaluator: Evaluator, point: Array, real: Replicates, nu
     variance = "kenward-roger" if analysis.df == "kenward-roger" else trial.study.simulate.variance
     statistic: Literal["z", "t"] = "z" if analysis.test == "z" else "t"
     place, count = plan.variances.index(variance), len(real.estimate)
-    usable = [np.isfinite(each.errors).all(axis=2) for each in (real, null)]
+    usable = [np.isfinite(each.errors.sum(axis=2)) for each in (real, null)]
     if not all(each[:, place].any() for each in usable):
         raise OptdesignError(
             f"Every fit failed {'under the null hypothesis' if usable[0][:, place].any() else 'with the effects'}, so "
@@ -44,7 +44,7 @@ def summary(plan: Plan, evaluator: Evaluator, point: Array, real: Replicates, nu
     def line(name: str, kind: Literal["z", "t"]) -> SimulatedTest:
         index, column = plan.variances.index(name), "zt".index(kind)
         fits, null_fits = (each[:, index] for each in usable)
-        rejected, false = real.rejected[fits, index, column], null.rejected[null_fits, index, column].any(axis=1)
+        rejected, false = real.rejected[fits, index, column], null.rejected[null_fits, index, column].max(axis=1)
         counts = {"individual": rejected.sum(axis=0).min(), "combined": rejected.any(axis=1).sum()}
         successes = int(counts.get(test.summary, rejected.all(axis=1).sum()))
         return SimulatedTest(

@@ -124,10 +124,11 @@ class Structure:
 
     def margin_slopes(self, theta: Array, margins: Array) -> Array:
         """Return the derivatives of the margins, as (points, conditions, unknowns)."""
-        slopes = np.zeros((*margins.shape, len(self.unknowns)))
-        for place, (moved, step) in enumerate(self._moves(theta) if margins.size else ()):
-            slopes[..., place] = (self.margins(moved) - margins) / step[:, None]
-        return slopes
+        if not margins.size:
+            return np.zeros((*margins.shape, len(self.unknowns)))
+        moved, steps = (np.array(each) for each in zip(*self._moves(theta), strict=True))
+        changes = self.margins(moved.reshape(-1, theta.shape[1])).reshape(len(moved), *margins.shape) - margins
+        return np.moveaxis(changes / steps[..., None], 0, -1)
 
     def _moves(self, theta: Array) -> Iterator[tuple[Array, Array]]:
         for place in range(len(self.unknowns)):

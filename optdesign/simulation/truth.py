@@ -88,7 +88,7 @@ class Truth:
         by_row = replace(self.covariances, row=np.arange(len(mean)))
         between, within = (each[0] for each in by_row.of_slots(slots, self.scaling, self.correlation))
         lines = row if len(between) > 1 else [0]
-        used = outer(self.seen if len(between) > 1 else self.seen.any(axis=0))
+        used = outer(self.seen if len(between) > 1 else self.seen.max(axis=0))
         between, within = between * used, within * used
         padded = np.where(used, within, np.eye(mean.shape[1]))
         if min(least_eigenvalue(between), least_eigenvalue(within)) < -1e-9 or (

@@ -1,0 +1,261 @@
+"""Fits on summaries agree with fits on every person."""
+
+import warnings
+
+import numpy as np
+import pytest
+from scipy.optimize import minimize
+
+import optdesign
+from dense_fits import dense_gee, pair_classes, restricted_likelihood
+from optdesign.simulation.mixed import fit_mixed
+from optdesign.simulation.pilot import fit
+from optdesign.simulation.slots import Summaries
+from optdesign.simulation.trial_data import simulate_trial
+from simulated import (
+    BENEFIT,
+    BINARY,
+    BIVARIATE,
+    COHORT,
+    COMPONENTS,
+    COUNT,
+    CROSSOVER,
+    DECAY,
+    EXCHANGEABLE,
+    MULTICENTRE,
+    NESTED,
+    NORMAL,
+    PARALLEL,
+    UNSCALED,
+    WEDGE,
+    columns_of,
+    plan_of,
+    study,
+)
+
+STRONG = {"icc": 0.25, "cac": 0.5}
+
+
+def ragged_trial(outcome, correlation, seed, clusters=12):
+    """Return a trial from which a fifth of the observations are missing, and its model matrix."""
+    design = {**WEDGE, "clusters": clusters, "size": 6}
+    trial = columns_of(simulate_trial(study(design, outcome, correlation, seed=seed)))
+    kept = np.random.default_rng(seed).random(len(trial["outcome"])) < 0.8
+    trial = {name: column[kept] for name, column in trial.items()}
+    return trial, np.column_stack([np.eye(4)[trial["period"] - 1], trial["treatment"]])
+
+
+def dense_clusters(trial, x):
+    lines = [trial["cluster"] == each for each in np.unique(trial["cluster"])]
+    return [(x[at], trial["outcome"][at], pair_classes(trial["period"][at], trial["person"][at])) for at in lines]
+
+
+def one_by_one(source, count):
+    """Draw trials person by person. Return the plan, their summaries, the outcomes, and each one's place."""
+    plan, random = plan_of(source), np.random.default_rng(7)
+    size = plan.sampling.draw(random, 1)
+    values = plan.draws[0].people(random, size, count)
+    present = np.broadcast_to(np.arange(values.shape[-1]) < size[0, ..., None], values.shape[1:])
+    data = Summaries.of_people(values, size, plan.model.structure.slots)
+    return plan, data, values[:, present], np.nonzero(present)
+
+
+@pytest.mark.parametrize("method", ["gee", "gee-unadjusted"])
+@pytest.mark.parametrize("correlation", [NESTED, COHORT], ids=["nested", "cohort"])
+@pytest.mark.parametrize(
+    ("outcome", "family", "link"),
+    [(NORMAL, "normal", "identity"), (BINARY, "binary", "logit"), (BINARY, "binary", "log"), (COUNT, "count", "log")],
+)
+def test_a_pilot_gee_is_the_dense_one(outcome, family, link, correlation, method):
+    trial, x = ragged_trial(outcome, {**correlation, **STRONG}, seed=1)
+    beta, alpha, phi, errors = dense_gee(dense_clusters(trial, x), family, link, adjusted=method == "gee")
+    table = fit(trial, family=family, link=link, method=method)
+    assert np.array([line[1:] for line in table.lines[-5:]]) == pytest.approx(np.column_stack([beta, errors]), abs=1e-6)
+    found = {line[0]: line[1] for line in table.lines}
+    between = found["icc"] * found["cac"]
+    correlations = [found["icc"], between, between + found.get("iac", 0) * (1 - found["icc"])]
+    assert correlations[: len(alpha)] == pytest.approx(alpha, abs=1e-6)
+    assert found.get("dispersion", found.get("sd", 1) ** 2) == pytest.approx(phi, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("outcome", "correlation", "family", "link"),
+    [
+        (NORMAL, {**NESTED, "icc": 0.01}, "normal", "identity"),
+        ({**NORMAL, "link": "log", "baseline": 3}, NESTED, "normal", "log"),
+        (BINARY, {**COHORT, "churn": 0.5}, "binary", "logit"),
+        (COUNT, NESTED, "count", "log"),
+    ],
+)
+def test_a_simulated_gee_is_the_dense_one(outcome, correlation, family, link):
+    source = study({**WEDGE, "clusters": 9, "size": 6, "size_cv": 0.3}, outcome, correlation, fit="gee")
+    plan, data, outcomes, (cluster, slot, place) = one_by_one(source, 3)
+    slots, found = plan.model.structure.slots, plan.analyse(data)
+    for index, values in enumerate(outcomes):
+        person = slots.group[0, slot] * 100 + place
+        trial = {"cluster": cluster, "period": slots.cell[0, slot], "person": person, "outcome": values}
+        beta, _, _, errors = dense_gee(dense_clusters(trial, plan.model.columns[cluster, slot]), family, link)
+        assert found.estimate[index, 0] == pytest.approx(beta[-1], abs=1e-5)
+        assert found.errors[index, :, 0] == pytest.approx(errors[-1], abs=1e-5)
+
+
+@pytest.mark.parametrize("correlation", [EXCHANGEABLE, NESTED, COHORT], ids=["exchangeable", "nested", "cohort"])
+def test_reml_agrees_with_statsmodels(correlation):
+    import pandas
+    import statsmodels.formula.api as smf
+    from statsmodels.regression.mixed_linear_model import MixedLMParams
+
+    trial, _ = ragged_trial({**NORMAL, "sd": 3}, {**correlation, "icc": 0.25}, seed=1)
+    levels = {"period": "cac", "person": "iac"}
+    levels = {name: f"0 + C({name})" for name, key in levels.items() if key in correlation}
+    model = smf.mixedlm(
+        "outcome ~ 0 + C(period) + treatment",
+        pandas.DataFrame(trial),
+        groups="cluster",
+        re_formula="1",
+        vc_formula=levels or None,
+    )
+    with warnings.catch_warnings(action="ignore"):
+        theirs = model.fit(reml=True, method="nm", xtol=1e-6, ftol=1e-10, maxiter=1000)
+    table = fit(trial, correlation=correlation["kind"])
+    ours = {line[0]: line[1] for line in table.lines}
+    shared, own, cac, iac = ours["icc"], 1 - ours["icc"], ours.get("cac", 1), ours.get("iac", 0)
+    components = ours["sd"] ** 2 * np.array([own * (1 - iac), shared * cac, shared * (1 - cac), own * iac])
+    components, stated = components[: 2 + len(levels)], [theirs.scale, theirs.cov_re.iloc[0, 0], *theirs.vcomp]
+    assert components == pytest.approx(stated, abs=1e-4 * min(stated[0], 1))
+    relative = components[1:] / components[0]
+    at_ours = MixedLMParams.from_components(theirs.fe_params, relative[:1, None], vcomp=relative[1:])
+    assert model.loglike(at_ours) >= theirs.llf - 1e-9
+    assert [line[1] for line in table.lines[-5:]] == pytest.approx(theirs.fe_params.to_numpy(), abs=1e-5)
+    # statsmodels inverts the observed information of all parameters together, which adds a little.
+    assert [line[2] for line in table.lines[-5:]] == pytest.approx(theirs.bse_fe.to_numpy(), rel=0.01)
+
+
+def _decaying(p, cell, **_):
+    return p[0] ** 2 * np.sin(p[1]) ** (2 * abs(cell[:, None] - cell)) + p[2] ** 2 * np.eye(len(cell))
+
+
+def _random_slope(p, cell, treated, **_):
+    effects = np.column_stack([p[0] + p[1] * treated, p[2] * treated])
+    return effects @ effects.T + p[3] ** 2 * (cell[:, None] == cell) + p[4] ** 2 * np.eye(len(cell))
+
+
+def _subclusters(p, cell, subcluster, **_):
+    period, part = cell[:, None] == cell, subcluster[:, None] == subcluster
+    return p[0] ** 2 + p[1] ** 2 * period + p[2] ** 2 * part + p[3] ** 2 * np.eye(len(cell))
+
+
+def _two_outcomes(p, cell, place, **_):
+    outcome, period = np.divmod(cell, 2)
+    same = period[:, None] == period
+    total = 0
+    for (a, b, c), shared in zip(p.reshape(3, 3), (1, same, same & (place[:, None] == place)), strict=True):
+        loadings = np.array([[3000 * a, 0], [b, c]])[outcome]
+        total = total + loadings @ loadings.T * shared
+    return total
+
+
+SLOPE = {**COMPONENTS, "sd_residual": 1, "sd_treatment": 0.2, "corr_cluster_treatment": 0.3}
+PARTS = {**COMPONENTS, "sd_residual": 1, "subclusters": 2, "sd_subcluster": 0.2}
+FEW = {**WEDGE, "clusters": 6, "size": 4}
+
+
+@pytest.mark.parametrize(
+    ("source", "covariance", "width"),
+    [
+        (study(FEW, NORMAL, DECAY), _decaying, 3),
+        (study(FEW, UNSCALED, SLOPE), _random_slope, 5),
+        (study(FEW, UNSCALED, PARTS), _subclusters, 4),
+        (study({**CROSSOVER, "clusters": 8, "size": 4}, BENEFIT, BIVARIATE), _two_outcomes, 9),
+    ],
+    ids=["decay", "random slope", "subclusters", "bivariate"],
+)
+def test_reml_finds_the_dense_maximum_also_on_the_boundary(source, covariance, width):
+    plan, data, outcomes, (cluster, slot, place) = one_by_one(source, 3)
+    slots, x, found = plan.model.structure.slots, plan.model.columns[cluster, slot], plan.analyse(data)
+    people = {"cell": slots.cell[0, slot], "subcluster": slots.subcluster[0, slot], "treated": x[:, -1], "place": place}
+    for index, y in enumerate(outcomes):
+
+        def dense(p, y=y):
+            return restricted_likelihood(x, y, covariance(p, **people) * (cluster[:, None] == cluster))
+
+        _, beta, variance = dense(minimize(lambda p: -dense(p)[0], np.full(width, 0.6), method="BFGS").x)
+        error = np.sqrt(variance[-1, -1])
+        assert found.estimate[index, 0] == pytest.approx(beta[-1], abs=0.005 * error)
+        assert found.errors[index, 0, 0] == pytest.approx(error, rel=0.005)
+
+
+def test_fixed_centre_effects_are_ordinary_least_squares():
+    import statsmodels.api as sm
+
+    source = study(
+        {**MULTICENTRE, "size": 5, "size_cv": 0.5}, NORMAL, EXCHANGEABLE, {"test": "t", "df": "satterthwaite"}
+    )
+    plan, data, outcomes, (cluster, slot, _) = one_by_one(source, 1)
+    model, found = sm.OLS(outcomes[0], np.column_stack([np.eye(16)[cluster], slot])), plan.analyse(data)
+    plain, robust = model.fit(), model.fit(cov_type="cluster", cov_kwds={"groups": cluster, "use_correction": False})
+    assert found.estimate[0, 0] == pytest.approx(plain.params[-1])
+    assert found.errors[0, :2, 0] == pytest.approx([plain.bse[-1], robust.bse[-1]], rel=1e-5)
+    assert found.df[0, 0] == pytest.approx(plain.df_resid, rel=1e-5)
+
+
+def test_binary_outcomes_in_fixed_centres_are_logistic_regression():
+    import statsmodels.api as sm
+
+    plan, data, outcomes, (cluster, slot, _) = one_by_one(study(MULTICENTRE, BINARY, EXCHANGEABLE), 1)
+    plain = sm.Logit(outcomes[0], np.column_stack([np.eye(16)[cluster], slot])).fit(disp=False)
+    found = plan.analyse(data)
+    assert (found.estimate[0, 0], found.errors[0, 0, 0]) == pytest.approx((plain.params[-1], plain.bse[-1]), rel=1e-4)
+
+
+def test_a_conditional_fit_solves_the_dense_pseudo_likelihood():
+    source = study(
+        {**PARALLEL, "clusters": 10}, {**BINARY, "model": "conditional"}, {"kind": "components", "sd_cluster": 1}
+    )
+    plan, data, (y,), (cluster, slot, _) = one_by_one(source, 1)
+    x, same, predictor = plan.model.columns[cluster, slot], cluster[:, None] == cluster, np.zeros(len(y))
+    for _ in range(10):
+        mean = 1 / (1 + np.exp(-predictor))
+        own = 1 / (mean * (1 - mean))
+        z = predictor + (y - mean) * own
+
+        def dense(sd, z=z, own=own):
+            return restricted_likelihood(x, z, sd**2 * same + np.diag(own))
+
+        sd = minimize(lambda sd: -dense(sd)[0], [1.0]).x
+        _, beta, variance = dense(sd)
+        predictor = z - own * np.linalg.solve(sd**2 * same + np.diag(own), z - x @ beta)
+    found = plan.analyse(data)
+    assert (found.estimate[0, 0], found.errors[0, 0, 0]) == pytest.approx((beta[-1], variance[-1, -1] ** 0.5), rel=1e-3)
+
+
+def test_weighting_by_size_gives_the_difference_of_plain_means():
+    design = {**PARALLEL, "size_cv": 0.8, "size_cv_method": "design-effect"}
+    plan, data, (y,), (cluster, slot, _) = one_by_one(study(design, NORMAL, {**EXCHANGEABLE, "icc": 0.3}), 1)
+    treated = plan.model.columns[cluster, slot, -1] == 1
+    assert plan.analyse(data).estimate[0, 0] == pytest.approx(y[treated].mean() - y[~treated].mean())
+
+
+def test_kenward_roger_follows_its_dense_formulas():
+    design = {**FEW, "size": 5, "size_cv": 0.5}
+    source = study(design, NORMAL, {**NESTED, **STRONG}, {"test": "t", "df": "kenward-roger"})
+    plan, data, _, (cluster, slot, _) = one_by_one(source, 1)
+    icc, cac, total = fit_mixed(plan.model, data).theta[0]
+    x, same = plan.model.columns[cluster, slot], cluster[:, None] == cluster
+    parts = np.array([same, same & (slot[:, None] == slot), np.eye(len(x))])
+    weights = np.linalg.inv(np.tensordot(total * np.array([icc * cac, icc * (1 - cac), 1 - icc]), parts, 1))
+    phi = np.linalg.inv(x.T @ weights @ x)
+    moved = (weights - weights @ x @ phi @ x.T @ weights) @ parts
+    spread = np.linalg.inv(np.einsum("aij,bji->ab", moved, moved) / 2)
+    contrast = weights @ x @ phi[:, -1]
+    gradient = parts @ contrast @ contrast
+    extra = np.einsum("ab,ai,bi->", spread, parts @ contrast, moved @ contrast)
+    found = plan.analyse(data)
+    assert found.df[0, 0] == pytest.approx(2 * phi[-1, -1] ** 2 / (gradient @ spread @ gradient), rel=1e-4)
+    assert found.errors[0, :2, 0] ** 2 == pytest.approx([phi[-1, -1], phi[-1, -1] + 2 * extra], rel=1e-4)
+
+
+def test_satterthwaite_is_exact_in_a_balanced_parallel_trial():
+    source = study({**PARALLEL, "clusters": 8}, NORMAL, EXCHANGEABLE, {"test": "t", "df": "satterthwaite"})
+    plan, data, _, _ = one_by_one(source, 30)
+    assert plan.analyse(data).df == pytest.approx(optdesign.power(source).df, rel=1e-4)
