@@ -1,6 +1,6 @@
 """Decide identities and signs exactly. Each test is sound: when it cannot tell, it says so."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache
 
 import sympy
@@ -26,23 +26,26 @@ def simplified(expression: Expr) -> Expr:
 
 
 def factored(field: RootField, ratio: Ratio) -> Expr:
-    """Return a ratio as a product of irreducible factors, each turned so that it is positive at the examples."""
-    constant, factors = field.factors(field.reduced(ratio))
+    """Return a ratio as a product of irreducible factors."""
+    return upright_product(*field.factors(field.reduced(ratio)))
+
+
+def upright_product(constant: Expr, factors: Iterable[tuple[Expr, int]]) -> Expr:
+    """Return a product without generators, with each factor turned so that it is positive at the examples."""
     parts = []
     for factor, power in factors:
-        factor = restored(factor)
-        if factor.is_Add and enclosure(factor) < 0:
+        if _negative_at_examples(factor):
             constant, factor = constant * (-1) ** (power % 2), -factor
-        parts.append(factor**power)
+        parts.append(restored(factor) ** power)
     return Mul(constant, *parts)
 
 
-def factored_matrix(field: RootField, ratios: list[list[Ratio]]) -> Matrix:
+def factored_matrix(
+    field: RootField, ratios: list[list[Ratio]], write: Callable[[RootField, Ratio], Expr] = factored
+) -> Matrix:
     """Return a symmetric matrix of ratios, each factored."""
     size = len(ratios)
-    upper = {
-        (line, column): factored(field, ratios[line][column]) for line in range(size) for column in range(line, size)
-    }
+    upper = {(line, column): write(field, ratios[line][column]) for line in range(size) for column in range(line, size)}
     return Matrix(size, size, lambda *place: upper[min(place), max(place)])
 
 
@@ -100,6 +103,13 @@ def rationalised(expression: Expr) -> Expr:
     return opaque(expression, positive=bool(expression.is_positive))
 
 
+def _negative_at_examples(factor: Expr) -> bool:
+    if not factor.is_Add:
+        return False
+    value = enclosure(restored(factor))
+    return bool(value < 0 or (not value > 0 and factor.is_polynomial() and _polynomial_sign(factor) < 0))
+
+
 def _vanishes(expression: Expr) -> bool:
     rational = rationalised(expression)
     field = RootField([rational], squared=True)
@@ -138,7 +148,9 @@ def _root(radicand: Expr) -> Expr:
     if not odd and turn < 0:
         return opaque(sympy.sqrt(restored(radicand)), positive=False)
     # The radicand is positive, which settles the sign of the product of these factors, but not of each one.
-    together, shared = turn * Mul(*odd), min(odd.values(), default=0)
+    turned = [-factor if _negative_at_examples(factor) else factor for factor in odd]
+    together = turn * (-1) ** sum(factor not in odd for factor in turned) * Mul(*turned)
+    shared = min(odd.values(), default=0)
     parts += [root_of(together) * together**shared] if odd else []
     parts += [root_of(factor**2) ** (power // 2 - shared * (factor in odd)) for factor, power in unsigned]
     return Mul(*parts)

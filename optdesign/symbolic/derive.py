@@ -15,6 +15,7 @@ from optdesign.symbolic.naming import NamedTrial, named_trial
 from optdesign.symbolic.printing import plain_symbols
 from optdesign.symbolic.ratios import Ratio
 from optdesign.symbolic.tables import numbers_at
+from optdesign.symbolic.tidying import tidied_ratio
 from optdesign.symbolic.unknowns import symbol
 
 #: Multiplies every size. It is 1 in the covariance, and grows without bound in the limit.
@@ -35,8 +36,12 @@ def derive(
     try:
         with limits.time_limit(seconds):
             field, ratios = trial.model.solve(growth=_GROWTH)
-            covariance = factored_matrix(field, [[_at_one(field, each) for each in line] for line in ratios])
-            limit = factored_matrix(field, [[_at_infinity(field, each) for each in line] for line in ratios])
+            covariance = factored_matrix(
+                field, [[_at_one(field, each) for each in line] for line in ratios], tidied_ratio
+            )
+            limit = factored_matrix(
+                field, [[_at_infinity(field, each) for each in line] for line in ratios], tidied_ratio
+            )
     except limits.LimitError as error:
         raise limits.LimitError(f"No formula was derived. {error} {trial.remedy(error)}") from None
     if not all(claim.proved() for claim in trial.model.ties(covariance)):

@@ -6,7 +6,7 @@ from typing import Any
 from sympy import Expr, Rational, Symbol, sqrt
 
 from optdesign.symbolic.ratios import Field, Ratio
-from optdesign.symbolic.unknowns import Unknown
+from optdesign.symbolic.unknowns import Unknown, atoms
 
 
 class Generator(Unknown):
@@ -33,7 +33,7 @@ def root_of(square: Expr) -> Generator:
 
 def restored(expression: Expr) -> Expr:
     """Return an expression with each generator replaced by what it stands for."""
-    return expression.xreplace({each: each.meaning for each in expression.atoms(Generator)})
+    return expression.xreplace({each: each.meaning for each in atoms(expression, Generator)})
 
 
 class RootField(Field):
@@ -43,7 +43,7 @@ class RootField(Field):
     """
 
     def __init__(self, expressions: Iterable[Expr], *, squared: bool = False) -> None:
-        symbols = set().union(*(each.free_symbols for each in expressions))
+        symbols = set().union(*(atoms(each, Symbol) for each in expressions))
         # A root comes before every symbol under it, so dividing by root² − square lowers the root's degree.
         ordered = _with_squares(sorted(symbols, key=_order, reverse=True), {})
         super().__init__(reversed(ordered))

@@ -14,7 +14,7 @@ from optdesign.spelling import shown, suggestion
 from optdesign.symbolic import limits
 from optdesign.symbolic.intervals import enclosure
 
-_FUNCTIONS = {"sqrt": sympy.sqrt, "exp": sympy.exp, "log": sympy.log, "abs": sympy.Abs}
+_FUNCTIONS = {"sqrt": sympy.sqrt, "exp": sympy.exp, "log": sympy.log, "abs": sympy.Abs, "Abs": sympy.Abs}
 _TYPESET = str.maketrans({"^": "**", "−": "-", "×": "*", "·": "*", "÷": "/", "²": "**2", "³": "**3"})
 _ALLOWED = "Use numbers, names, + - * / ^, round brackets, sqrt, exp, log and abs; write each product with *."
 

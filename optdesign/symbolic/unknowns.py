@@ -57,10 +57,20 @@ def define(name: str, definition: Expr, *, positive: bool = False) -> Unknown:
     return Unknown(name, definition=exact(definition), low=Rational(0) if positive else None)
 
 
+def atoms(expression: Expr, kind: type) -> set[Any]:
+    """Return the leaves of one type. Unlike sympy's method, this visits a shared part only once."""
+    seen, waiting = {expression}, [expression]
+    while waiting:
+        fresh = [part for part in waiting.pop().args if part not in seen]
+        seen.update(fresh)
+        waiting += fresh
+    return {part for part in seen if isinstance(part, kind)}
+
+
 def exact(value: Any) -> Expr:
     """Return a number or an expression with each float replaced by the fraction that was meant. Text is refused."""
     expression = sympy.sympify(value, strict=True)
-    floats = expression.atoms(sympy.Float)
+    floats = atoms(expression, sympy.Float)
     return expression.xreplace({each: Rational(rational(float(each))) for each in floats}) if floats else expression
 
 
@@ -73,17 +83,17 @@ def unfold(expression: Expr, *, keep_positive: bool = False) -> Expr:
     """Write out the abbreviations, or only those that are not assumed positive."""
     values = {
         each: unfold(each.definition, keep_positive=keep_positive)
-        for each in expression.atoms(Unknown)
+        for each in atoms(expression, Unknown)
         if each.definition is not None and not (keep_positive and each.is_positive)
     }
-    return expression.xreplace(values)
+    return expression.xreplace(values) if values else expression
 
 
 def unknowns_in(expressions: Iterable[Expr]) -> list[Unknown]:
     """Return the unknowns in some expressions and in their abbreviations, each after those that it needs."""
     found: dict[Unknown, None] = {}
     for expression in expressions:
-        for each in sorted(expression.atoms(Unknown), key=lambda each: each.name):
+        for each in sorted(atoms(expression, Unknown), key=lambda each: each.name):
             if each not in found:
                 found.update(dict.fromkeys(unknowns_in([] if each.definition is None else [each.definition])))
                 found[each] = None
@@ -93,4 +103,4 @@ def unknowns_in(expressions: Iterable[Expr]) -> list[Unknown]:
 def value_at(expression: Expr, point: Point | None = None) -> Expr:
     """Return the exact value at a point."""
     expression = unfold(expression)
-    return expression.xreplace({each: (point or {}).get(each, each.example) for each in expression.atoms(Unknown)})
+    return expression.xreplace({each: (point or {}).get(each, each.example) for each in atoms(expression, Unknown)})

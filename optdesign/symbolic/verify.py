@@ -5,17 +5,19 @@ from dataclasses import replace
 from fnmatch import fnmatchcase
 from typing import TYPE_CHECKING, Any
 
+from sympy import Expr
+
 from optdesign.errors import StudyError
 from optdesign.registry import Entry, registry
 from optdesign.spelling import canonical, shown, suggestion
 from optdesign.study.loading import StudyLike, load_study
 from optdesign.symbolic import limits
-from optdesign.symbolic.algebra import simplified
 from optdesign.symbolic.claims import Equal
 from optdesign.symbolic.forms import ClosedForm, VarianceForm, effect_variance
 from optdesign.symbolic.naming import named_trial
 from optdesign.symbolic.parsing import parse_formula
 from optdesign.symbolic.proving import Prover
+from optdesign.symbolic.tidying import tidied
 from optdesign.symbolic.verdicts import Verdict, Verification
 
 if TYPE_CHECKING:
@@ -78,11 +80,14 @@ def _check_formula(
         return verdict
     if verdict.status == "refuted" and not claim.fails_at({}) and not claim.meaningless_at({}):
         verdict = replace(verdict, evidence=f"{verdict.evidence} It does hold at the study's own values.")
+    return replace(verdict, variance=_shortest(variance), ratio=_shortest(formula / variance))
+
+
+def _shortest(expression: Expr) -> str:
     try:
-        ratio = simplified(formula / variance)
+        return str(tidied(expression))
     except (limits.LimitError, ZeroDivisionError):
-        ratio = formula / variance
-    return replace(verdict, variance=str(variance), ratio=str(ratio))
+        return str(expression)
 
 
 class _OneLayout:
