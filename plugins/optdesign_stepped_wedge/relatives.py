@@ -57,7 +57,8 @@ class BatchedSteppedWedge(_TwoArms):
     period_effects: Literal["batch", "calendar"] = option(
         "batch",
         label="Period effects",
-        help="batch: each batch has its own, so delays do not matter. calendar: overlapping batches share them.",
+        help="batch: each has its own, so delays do not matter (a linear or polynomial trend runs through "
+        "the batches end to end). calendar: overlapping batches share them.",
     )
     delay: Value = parameter(
         None,

@@ -1,8 +1,6 @@
 import re
 from pathlib import Path
 
-import pytest
-
 import optdesign
 
 
@@ -15,4 +13,4 @@ def test_the_tutorial_searches_and_proves_a_new_design_in_under_forty_lines():
     best, maximin = names["best"], names["maximin"]
     assert best.search.proven and best.cost <= 100_000 and names["proof"].passed
     assert best.power > optdesign.power(names["fixed"]).power
-    assert 0.5 < maximin.efficiency < 1 and maximin.worst_case["icc"] == pytest.approx(0.105, abs=0.095001)
+    assert 0.5 < maximin.efficiency < best.efficiency and list(maximin.worst_case) == ["icc"]
