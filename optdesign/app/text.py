@@ -35,6 +35,9 @@ def read(text: str, style: Style) -> Any:
     """Return the value that a field's text stands for. The study checks whether its key allows that value."""
     if style == "text":
         return _free_text(text)
+    if style == "rows" and "\t" in text and "[" not in text:
+        # The study reads cells pasted from a spreadsheet itself. A tab at either end is an empty cell.
+        return text
     text = text.strip().replace("−", "-")
     if style == "rows":
         return _rows(text)
@@ -88,7 +91,7 @@ def _rows(text: str) -> Any:
 
 
 def _row(line: str) -> str | list[Any]:
-    cells = re.split(r" *[,\t] *| +", line)
+    cells = re.split(r" *, *| +", line)
     if len(cells) == 1:
         return line
     if any(re.match(r'"?0\d', cell) for cell in cells):

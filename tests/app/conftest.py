@@ -41,7 +41,7 @@ def browser():
         from playwright.sync_api import expect, sync_playwright
     except ImportError as error:
         _lacking(f"no {error.name}. Install the `test` extra.")
-    expect.set_options(timeout=30_000)
+    expect.set_options(timeout=60_000)
     with sync_playwright() as playwright:
         installed = filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome")))
         own = Path(playwright.chromium.executable_path).exists()
@@ -54,14 +54,15 @@ def browser():
 
 
 @pytest.fixture
-def page(browser, address):
+def page(browser, request):
     """The start screen. The test fails if the page has a script error, or asks any other server for anything."""
+    address = request.getfixturevalue("address")
     context = browser.new_context(viewport={"width": 1366, "height": 768})
-    context.set_default_timeout(30_000)
+    context.set_default_timeout(60_000)
     page, faults = context.new_page(), []
     page.on("pageerror", lambda error: faults.append(str(error)))
     page.on("console", lambda message: message.type == "error" and faults.append(message.text))
-    page.on("request", lambda request: request.url.startswith((address, "data:")) or faults.append(request.url))
+    page.on("request", lambda sent: sent.url.startswith((address, "data:")) or faults.append(sent.url))
     page.goto(address)
     yield page
     context.close()

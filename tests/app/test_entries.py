@@ -80,3 +80,9 @@ def test_a_value_follows_a_change_of_kind_only_under_the_same_label_and_comes_ba
     assert memory.switch(binary, "outcome.kind", "continuous") == entries
     crossover = memory.switch(entries, "design.kind", "crossover")
     assert (crossover["design.size"], crossover.get("design.sequences")) == ("15", None)
+
+
+def test_cells_pasted_into_the_rows_field_keep_their_empty_ends():
+    entries = {**entries_of(load_study("example:stepped-wedge")), "design.kind": "matrix"}
+    study = study_of({**entries, "design.rows": "\t1\t1\n0\t0\t1\n0\t0\t"})
+    assert study.to_dict()["design"]["rows"] == [".11", "001", "00."]
