@@ -37,7 +37,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             return PIPE_CLOSED
         except OSError as error:
             silence_output()
-            print_message(f"Error: {error}")
+            print_message(f"Error: {error.strerror or error}" + (f": {error.filename}" if error.filename else "."))
         except MemoryError:
             print_message("Error: there is not enough memory for this study. Narrow its ranges, or use fewer workers.")
         return REFUSED

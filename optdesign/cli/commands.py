@@ -4,6 +4,7 @@ from pathlib import Path
 
 from cyclopts import App, CycloptsError, Group, Parameter
 
+from optdesign.cli.streams import standard_output
 from optdesign.errors import OptdesignError
 from optdesign.spelling import match, shown, suggestion
 from optdesign.version import __version__
@@ -49,7 +50,7 @@ def run(arguments: list[str]) -> int:
     if arguments and arguments[0] not in ("--help", "-h", "--version"):
         arguments[0] = _command_name(arguments[0])
     try:
-        command, bound, _ = _app().parse_args(arguments, print_error=False, exit_on_error=False)
+        command, bound, _ = _app(arguments[:1]).parse_args(arguments, print_error=False, exit_on_error=False)
     except CycloptsError as error:
         named = f"{arguments[0]} " if arguments[0] in COMMANDS else ""
         raise OptdesignError(f"{error}\nSee `optdesign {named}--help`.") from None
@@ -61,8 +62,8 @@ def run(arguments: list[str]) -> int:
     return status if type(status) is int else 0
 
 
-def _app() -> App:
-    from optdesign.cli.streams import standard_output
+def _app(chosen: list[str]) -> App:
+    """Return the parser. The help of the `chosen` command is its function's whole docstring."""
 
     app = App(
         name="optdesign",
@@ -77,7 +78,7 @@ def _app() -> App:
         group = Group(title, sort_key=place)
         for order, (name, (module, summary)) in enumerate(commands.items()):
             home = f"optdesign.cli.{module}:{name.replace('-', '_')}"
-            app.command(home, name=name, help=summary, group=group, sort_key=order)
+            app.command(home, name=name, help=None if name in chosen else summary, group=group, sort_key=order)
     options = Group("Options", sort_key=len(_GROUPS))
     app["--help"].group = app["--version"].group = options
     return app

@@ -69,6 +69,7 @@ class Output:
             negative="",
             group=_OUTPUT,
             show_default=False,
+            metavar="FILE",
             help="Write the whole answer (.json), its design or table (.csv, .xlsx) or its study (.toml). Repeatable.",
         ),
     ] = ()
@@ -78,11 +79,12 @@ class Output:
             negative="",
             group=_OUTPUT,
             show_default=False,
+            metavar="FILE",
             help="Draw a plot (.png, .svg, .pdf). KIND=FILE chooses which, such as front=front.svg. Repeatable.",
         ),
     ] = ()
     report: Annotated[
-        Path | None, Parameter(group=_OUTPUT, help="Write a self-contained, printable report (.html).")
+        Path | None, Parameter(group=_OUTPUT, metavar="FILE", help="Write a self-contained, printable report (.html).")
     ] = None
     force: ForceFlag = False
 
@@ -112,11 +114,12 @@ class Output:
 class Pool:
     """Where long work runs."""
 
-    workers: Annotated[int | None, Parameter(group=_WORKERS, help="How many cores to use. Default: all of them.")] = (
-        None
-    )
+    workers: Annotated[
+        int | None, Parameter(group=_WORKERS, metavar="N", help="How many cores to use. Default: all of them.")
+    ] = None
     scheduler: Annotated[
-        str | None, Parameter(group=_WORKERS, help="The address of a dask scheduler, to use many machines.")
+        str | None,
+        Parameter(group=_WORKERS, metavar="ADDRESS", help="The address of a dask scheduler, to use many machines."),
     ] = None
 
     @contextmanager

@@ -21,16 +21,14 @@ def amount(value: float) -> str:
 
 
 def percent(share: float) -> str:
-    """Return a share as a percentage, with more decimals where 79.97% would otherwise read as 80.0%."""
-    value = round(100 * share, 7)
-    if 99.9 < value <= 100 and share < 1 - 1e-9:
+    """Return a share to a tenth of a per cent. From 10% on, it is never rounded up to a whole one: 79.97 is 79.9."""
+    if 0.9995 <= share < 1 - 1e-9:
         return ">99.9%"
-    if 0 < abs(value) < 0.1:
-        return f"{value:.2g}%"
-    decimals = 1
-    while 50 < value < round(value, decimals) == 5 * round(value / 5):
-        decimals += 1
-    return f"{value:.{decimals}f}%"
+    if 0 < abs(share) < 0.001:
+        return f"{100 * share:.2g}%"
+    tenths = round(1000 * share)
+    flattering = tenths % 10 == 0 and 100 < 1000 * share < tenths - 1e-6
+    return f"{(tenths - flattering) / 10:.1f}%"
 
 
 def power_percent(power: float) -> str:

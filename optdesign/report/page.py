@@ -16,6 +16,8 @@ from optdesign.results.result import Result
 from optdesign.results.table import Table
 from optdesign.study.loading import study_toml
 
+_MOST_COLUMNS = 30
+
 
 def report_html(result: Result | Table) -> str:
     """Return a page with the answer, plots, a paragraph for the protocol, assumptions, references and the study."""
@@ -46,8 +48,10 @@ def _plots(answer: Result | Table) -> tuple[list[tuple[str, str]], list[str]]:
     """Return each plot's caption and image, and why any other could not be drawn."""
     captions: dict[str | None, str] = {None: answer.summary.rstrip(".")} if isinstance(answer, Table) else {}
     if isinstance(answer, Result):
-        # The page has the design as a table already, unless that had to be abridged.
-        skipped = "design" if len(answer.design.rows) <= MOST_LINES else ""
+        # The page has the design as a table already, unless that is abridged or too wide to print.
+        skipped = (
+            "design" if len(answer.design.rows) <= MOST_LINES and len(answer.design.times) <= _MOST_COLUMNS else ""
+        )
         captions = {kind: PLOTS[kind] for kind in plot_kinds(answer) if kind != skipped}
     plots, undrawn = [], []
     for kind, caption in captions.items():

@@ -1,5 +1,6 @@
 """The sample-size paragraph of a trial's protocol."""
 
+import re
 from collections import Counter
 from typing import Any
 
@@ -11,6 +12,7 @@ from optdesign.report.words import (
     gap_words,
     goal_words,
     is_averaged,
+    is_priced,
     people_words,
     power_words,
     size_words,
@@ -31,7 +33,13 @@ def protocol_paragraph(result: Result) -> str:
             f"Taken singly, the power is {joined(f'{power_percent(each)} for {name}' for each, name in own)}."
         )
     stated = result.assumptions
-    sentences += [stated.get("outcome", ""), _correlation(result), _uncertainty(result), _test(stated.get("test", ""))]
+    sentences += [
+        stated.get("outcome", ""),
+        _outcome(result),
+        _correlation(result),
+        _uncertainty(result),
+        _test(stated.get("test", "")),
+    ]
     sentences += [*(stated.get(topic, "") for topic in _QUOTED), _search(result), _simulation(result)]
     sentences.append(f"The calculation used optdesign {result.version}.")
     return " ".join(filter(None, sentences))
@@ -63,6 +71,20 @@ def _design(result: Result) -> str:
     return f"The trial will randomise {clusters} to {groups}, and measure {people_words(result)} ({totals})."
 
 
+def _outcome(result: Result) -> str:
+    """Return the outcome's numbers, except those that the sentences on power and on the outcome plainly give."""
+    table = {key: value for key, value in result.study["outcome"].items() if not isinstance(value, str | bool)}
+    said = [float(text) for text in re.findall(r"\d+(?:\.\d+)?", result.assumptions.get("outcome", ""))]
+    said += [float(f"{each:.4g}") for each in result.natural_effects]
+    values = list(table.values())
+    rest = {
+        f"outcome.{key}": value
+        for key, value in table.items()
+        if values.count(value) > 1 or not all(each in said for each in (value if isinstance(value, list) else [value]))
+    }
+    return f"We take {_values(result, rest, 10)}." if rest else ""
+
+
 def _correlation(result: Result) -> str:
     table = result.study["correlation"]
     given = {
@@ -76,26 +98,22 @@ def _uncertainty(result: Result) -> str:
     robust = result.robust
     if robust is None:
         return ""
-    others = {
-        key: span for key, span in robust.ranges.items() if key.partition("[")[0] not in result.study["correlation"]
-    }
-    allowed = f"We allow for {_values(result, others, 10)}. " if others else ""
     if is_averaged(result):
         return (
-            f"{allowed}Power is the mean over independent priors on these ranges, which are uniform unless stated; "
+            f"Power is the mean over independent priors on these ranges, which are uniform unless stated; "
             f"at their least favourable values it is {power_percent(robust.least_power)}."
         )
     how = "" if robust.proved else ", found numerically"
     return (
-        f"{allowed}Power is stated at the least favourable values in these ranges{how}: "
-        f"{_values(result, robust.stated_at, 4)}."
+        f"Power is stated at the least favourable values in these ranges{how}: {_values(result, robust.stated_at, 4)}."
     )
 
 
 def _values(result: Result, values: dict[str, Any], digits: int) -> str:
-    return joined(
-        f"{in_sentence(key_label(result.study, key))} {value_text(value, digits)}" for key, value in values.items()
-    )
+    stated = [
+        f"{in_sentence(key_label(result.study, key))} = {value_text(value, digits)}" for key, value in values.items()
+    ]
+    return "; ".join(stated) if any("," in each for each in stated) else joined(stated)
 
 
 def _test(text: str) -> str:
@@ -106,10 +124,11 @@ def _search(result: Result) -> str:
     search = result.search
     if search is None:
         return ""
-    status = "It is proven optimal" if search.proven else "It is not proven optimal"
-    gap = "" if search.proven else f": {gap_words(search, result.robust)}"
+    status = "It is proven optimal within the limits of the search"
+    status = status if search.proven else f"Its optimality is not proven: {gap_words(search, result.robust)}"
     chosen = f"The design was chosen for {goal_words(result, search)}."
-    return f"{chosen} {status} within the limits of the search{gap}. {efficiency_words(result)}".strip()
+    chosen += f" {result.assumptions.get('cost', '')}" if is_priced(result) else ""
+    return f"{chosen} {status}. {efficiency_words(result)}".strip()
 
 
 def _simulation(result: Result) -> str:

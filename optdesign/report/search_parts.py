@@ -108,11 +108,14 @@ def _candidates(result: Result, search: SearchSummary, designs: list[Candidate],
     if ranked and any(each.objective not in (None, each.cost, each.criterion) for each in designs):
         columns["Objective"] = [value_text(each.objective, 6) for each in designs]
     words = [0]
-    if not ranked and any(each.weights for each in designs):
+    if not ranked and search.goal == "admissible" and any(each.weights for each in designs):
         words.append(len(columns))
         columns["Best at weights"] = [" to ".join(number(end, 3) for end in each.weights or ()) for each in designs]
     layouts = [layout_words(each.design) for each in designs]
-    if ranked and len(set(layouts)) > 1 and max(map(len, layouts)) <= 70:
+    alike = len({(each.design.total_clusters, each.design.periods, str(each.design.size)) for each in designs}) < len(
+        designs
+    )
+    if (ranked or alike) and len(set(layouts)) > 1 and max(map(len, layouts)) <= 70:
         words.append(len(columns))
         columns["Sequences"] = layouts
     return Listing(
@@ -121,7 +124,7 @@ def _candidates(result: Result, search: SearchSummary, designs: list[Candidate],
 
 
 def layout_words(design: DesignSummary) -> str:
-    """Return a design's rows with their clusters, such as `011 ×2, 001`."""
+    """Return a design's rows with their clusters, such as `011×2 001`."""
     pairs = zip(design.rows, design.clusters, strict=True)
     counts = [(row, sum(count for _, count in run)) for row, run in groupby(pairs, key=lambda pair: pair[0])]
     return " ".join(value_text(row) + (f"×{count}" if count > 1 else "") for row, count in counts if count)
@@ -133,7 +136,7 @@ def _continuous(result: Result, best: ContinuousOptimum) -> list[Block]:
     if len(best.rows[0]) != len(design.rows[0]):
         lines.append(["Periods", str(len(design.rows[0])), str(len(best.rows[0]))])
     lines.append(["Size", size_words(design.size), size_words(best.size)])
-    lines.append(["Cost", amount(result.cost), amount(best.cost)])
+    lines.append(["Cost", amount(result.cost), number(best.cost)])
     if best.power is not None:
         lines.append(["Power", power_percent(result.power), power_percent(best.power)])
     shares: dict[str, list[float]] = {}
@@ -167,12 +170,19 @@ def _planned(result: Result, planned: PlannedSummary) -> list[Block]:
     both: tuple[Result, PlannedSummary] = (result, planned)
     lines = [
         ["Clusters", *(number(each.design.total_clusters) for each in both)],
-        ["Periods", *(number(each.design.periods) for each in both)],
+        *(
+            [["Periods", *(number(each.design.periods) for each in both)]]
+            if any(each.design.periods > 1 for each in both)
+            else []
+        ),
         ["Size", *(size_words(each.design.size) for each in both)],
         ["Observations", *(number(each.observations) for each in both)],
         *([["Cost", *(amount(each.cost) for each in both)]] if is_priced(result) else []),
         ["Power", *(power_percent(each.power) for each in both)],
-        ["Standard error", *(", ".join(map(number, each.se)) for each in both)],
+        *(
+            [f"SE, {name}" if len(result.se) > 1 else "Standard error", *(number(each.se[at]) for each in both)]
+            for at, name in enumerate(result.effect_names)
+        ),
     ]
     if planned.efficiency is not None:
         lines.append(["Efficiency", *("–" if each.efficiency is None else percent(each.efficiency) for each in both)])

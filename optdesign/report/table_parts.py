@@ -44,7 +44,7 @@ def table_parts(table: Table) -> list[Part]:
         parts.append(Part("Design", grid_blocks(DesignSummary.model_validate(table.details["design"]))))
     if "cells" in table.details:
         return [*parts, Part("Information content", _information(table))]
-    return [*parts, Part("Table", _lines(table))] if table.lines else parts
+    return [*parts, Part("Figures", _lines(table))] if table.lines else parts
 
 
 def _lines(table: Table) -> list[Block]:

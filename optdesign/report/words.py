@@ -65,7 +65,9 @@ def people_words(result: Result) -> str:
 
 
 def size_words(size: Any) -> str:
-    """Return one size, or the span of several."""
+    """Return one size, a few in their order, or the span of many."""
+    if isinstance(size, list) and size == _flat(size) and len(size) <= 4 and len(set(size)) > 1:
+        return " / ".join(map(number, size))
     sizes = [each for each in _flat(size) if each > 0] or [0]
     return number(sizes[0]) if min(sizes) == max(sizes) else f"{number(min(sizes))} to {number(max(sizes))}"
 
@@ -88,6 +90,8 @@ def power_words(result: Result) -> str:
     values = joined(map(number, result.natural_effects))
     margin = setting(result.study, "analysis", "margin")
     which = {"individual": "each", "combined": "at least one", "all": "all"}[setting(result.study, "analysis", "power")]
+    if result.robust is not None and not is_averaged(result) and margin is None and _is_null(result):
+        return f"only {power} in the worst case, because the ranges include no effect at all"
     if count > 1:
         power += " or more" if which == "each" and len({round(each, 6) for each in result.power_each}) > 1 else ""
         aim = "detect" if margin is None else f"show non-inferiority, with a margin of {number(margin)}, for"
@@ -162,12 +166,16 @@ def gap_words(search: SearchSummary, robust: RobustSummary | None) -> str:
         return gap if search.bound > 0 else search.stopped
     if robust.rule == "average":
         return f"{gap} on the points over which the average is taken"
-    return gap if robust.proved else f"{gap}, if the worst cases found numerically are right"
+    return gap if robust.proved else f"{gap}, provided that the numerical worst cases are the true ones"
 
 
 def point_words(point: Mapping[str, Any]) -> str:
     """Return the values of the uncertain parameters at one point."""
     return ", ".join(f"{key} = {value_text(value)}" for key, value in point.items())
+
+
+def _is_null(result: Result) -> bool:
+    return all(abs(effect) < 1e-6 * se for effect, se in zip(result.effects, result.se, strict=True))
 
 
 def _flat(size: Any) -> list[float]:

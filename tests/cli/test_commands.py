@@ -1,4 +1,5 @@
 import json
+from concurrent.futures import ThreadPoolExecutor
 from importlib import import_module
 from pathlib import Path
 
@@ -103,3 +104,17 @@ def test_plugins_lists_each_entry_with_its_source(run):
     assert {each["name"]: each["plugin"] for each in listed["designs"]}["parallel"] == "optdesign_parallel"
     assert listed["broken"] == {}
     assert "nested-exchangeable" in run("plugins").out
+
+
+def test_a_scheduler_gets_the_work(run, monkeypatch):
+    addresses, jobs = [], []
+
+    class Counting(ThreadPoolExecutor):
+        def submit(self, *arguments, **named):
+            jobs.append(arguments)
+            return super().submit(*arguments, **named)
+
+    monkeypatch.setattr("optdesign.workers.dask_executor", lambda address: addresses.append(address) or Counting(1))
+    assert run("sweep", EXAMPLE, "design.size=5,10", "--scheduler", "pretend").status == 0
+    assert addresses == ["pretend"]
+    assert jobs

@@ -30,7 +30,7 @@ def test_costs_keep_their_pennies():
 
 @pytest.mark.parametrize(
     ("share", "text"),
-    [(0.8, "80.0%"), (0.80649, "80.6%"), (0.8068, "80.7%"), (0.79997, "79.997%"), (0.9996, ">99.9%"), (1, "100.0%")],
+    [(0.8, "80.0%"), (0.80649, "80.6%"), (0.8068, "80.7%"), (0.79997, "79.9%"), (0.9996, ">99.9%"), (1, "100.0%")],
 )
 def test_percentages(share, text):
     assert percent(share) == text

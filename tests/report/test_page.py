@@ -38,9 +38,9 @@ class Page(HTMLParser):
 @pytest.mark.parametrize("name", registry.entries("examples"))
 def test_every_example_yields_a_whole_report(name):
     example = optdesign.load_study(f"example:{name}")
-    result = (
-        optdesign.power(example) if is_fixed(example) else optdesign.optimise(example.changed({"search.time_limit": 2}))
-    )
+    # A search that must reach a power runs to its end: on a busy machine, one cut short might find no design.
+    limit = {"search.time_limit": 2} if example.search.power is None else {}
+    result = optdesign.power(example) if is_fixed(example) else optdesign.optimise(example.changed(limit))
     page = Page(report_html(result))
     wanted = [
         result.title,

@@ -83,7 +83,7 @@ def test_a_sweep_of_two_keys_has_a_line_for_each_value_of_the_shorter(ax):
 def test_a_large_sweep_is_a_heat_map(ax):
     table = sweep(study(), {"design.size": list(range(2, 10)), "outcome.effect": [step / 10 for step in range(1, 10)]})
     table.plot(ax=ax)
-    assert [float(text.get_text()) for text in ax.texts] == pytest.approx(
+    assert [float(text.get_text().lstrip(">")) for text in ax.texts] == pytest.approx(
         [100 * line[2] for line in table.lines], abs=0.1
     )
 

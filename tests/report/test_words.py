@@ -41,6 +41,7 @@ def searched(**fields):
         ),
         ({"design": {"kind": "matrix", "rows": ["01.", "001"], "size": 5}}, "in each observed cluster-period"),
         ({"correlation": {"kind": "exchangeable", "icc": {"min": 0.01, "max": 0.1}}}, "0.4, in the worst case"),
+        ({"outcome": {"effect": {"min": 0, "max": 0.4}, "sd": 1}}, "the ranges include no effect at all"),
         (THREE_ARMS, "power or more to detect each of 2 effects"),
         ({**THREE_ARMS, "analysis": {"power": "combined"}}, "at least one of 2 effects"),
         ({**THREE_ARMS, "analysis": {"power": "all"}}, "both effects"),
@@ -80,8 +81,8 @@ def test_the_protocol_paragraph_has_what_a_reader_needs_to_repeat_it():
         "84.5% power",
         "0.35",
         "standard deviation is 1",
-        "(ICC) 0.05",
-        "(CAC) 0.8",
+        "(ICC) = 0.05",
+        "(CAC) = 0.8",
         "two-sided z test at the 5% level",
         optdesign.__version__,
     )
@@ -102,9 +103,9 @@ def test_the_protocol_gives_the_ranges_and_the_worst_case():
         optdesign.power(study(**tables, correlation={"kind": "exchangeable", "icc": {"min": 0.01, "max": 0.1}}))
     )
     for text in (
-        "(ICC) 0.01 to 0.1",
-        "standard deviation 1 to 1.5",
-        "standard deviation 1.5 and intracluster correlation (ICC) 0.1",
+        "(ICC) = 0.01 to 0.1",
+        "standard deviation = 1 to 1.5",
+        "standard deviation = 1.5 and intracluster correlation (ICC) = 0.1",
     ):
         assert text in paragraph
 
@@ -121,7 +122,7 @@ def test_a_numerical_worst_case_qualifies_the_search():
     result = optdesign.optimise("example:crossover")
     assert (
         status_words(result.search, result.robust)
-        == "Not proven: no design is better, if the worst cases found numerically are right."
+        == "Not proven: no design is better, provided that the numerical worst cases are the true ones."
     )
 
 
@@ -133,3 +134,9 @@ def test_an_average_is_not_called_a_worst_case():
     assert "worst" not in answer(result)
     assert f"least favourable values it is {result.robust.least_power:.1%}" in protocol_paragraph(result)
     assert "0.01 or 0.2 (weights = [" in protocol_paragraph(result)
+
+
+def test_the_protocol_gives_each_of_the_outcomes_numbers_once():
+    fixed = {"design.clusters": 35, "design.size": 7, "design.sequences": 7, "design.periods": None}
+    paragraph = protocol_paragraph(optdesign.power(optdesign.load_study("example:australia").changed(fixed)))
+    assert [paragraph.count(text) for text in ("2,089", "216", "6.48", "11,635")] == [1, 1, 1, 1]

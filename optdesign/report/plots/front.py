@@ -17,7 +17,7 @@ def front_drawing(result: Result) -> Drawing:
     search = result.search
     assert search is not None
     costs, values = [each.cost for each in search.front], [each.criterion for each in search.front]
-    winners = [(each.cost, each.criterion) for each in search.front if each.weights is not None]
+    winners = [(each.cost, each.criterion) for each in search.front if each.weights and search.goal == "admissible"]
     listed = [each.criterion for each in (*search.front, *search.best) if each.design == result.design]
     chosen = listed[0] if listed else _criterion(result, result.criteria)
     planned = result.planned
@@ -55,7 +55,7 @@ def front_drawing(result: Result) -> Drawing:
             )
         name_axes(ax, "Cost" if is_priced(result) else "Observations", capitalised(criterion_words(result)))
         scale(ax, ax.xaxis, [*costs, *([planned.cost] if planned else [])], log_beyond=50)
-        scale(ax, ax.yaxis, [*values, *([planned_value] if planned_value else [])], log_beyond=20)
+        scale(ax, ax.yaxis, [*values, *([planned_value] if planned_value else [])], log_beyond=10)
         add_legend(ax)
 
     return Drawing(draw)

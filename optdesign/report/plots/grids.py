@@ -14,7 +14,7 @@ from matplotlib.ticker import MaxNLocator
 from optdesign.core.arrays import Array
 from optdesign.report.colours import HEAT, INK, MUTED, along, arm_colour, ink_on
 from optdesign.report.grid import Grid
-from optdesign.report.numbers import counted, number
+from optdesign.report.numbers import counted, number, percent
 from optdesign.report.plots.style import LABEL, SMALL, Drawing, literal, name_axes, scale
 from optdesign.results.design import DesignSummary
 
@@ -104,8 +104,7 @@ def draw_heat(
     def text(value: float) -> str:
         if math.isinf(value):
             return "∞"
-        # A share is rounded down, so that a design just short of 80% power does not read as 80.
-        return f"{math.floor(value * 1000 + 1e-6) / 10:.1f}" if share else f"{value:,.{decimals}f}"
+        return percent(value).rstrip("%") if share else f"{value:,.{decimals}f}"
 
     write_cells(ax, values, text, lambda *at: along(HEAT, shares[at]))
     bar = ax.figure.colorbar(ScalarMappable(Normalize(low, high), colours), ax=ax, fraction=0.05, pad=0.03)
