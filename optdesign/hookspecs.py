@@ -41,7 +41,7 @@ def optdesign_search_methods() -> Iterable[type] | None:
 
 @hookspec
 def optdesign_closed_forms() -> Iterable[Any] | None:
-    """Return closed forms. Only `verify` calls this hook, so import sympy inside it."""
+    """Return closed forms. Few commands call this hook, so import `optdesign.symbolic` inside it."""
 
 
 @hookspec

@@ -54,4 +54,5 @@ def test_figures_that_agree(paper, table, lines):
 )
 def test_figures_that_differ_have_the_values_on_the_page(paper, table, line, differences):
     found = figures(paper, table, slice(line, line + 1))
-    assert [figure.ours for figure in found if not figure.agrees] == pytest.approx(differences, rel=2e-4)
+    expected = [each if isinstance(each, str) else pytest.approx(each, rel=2e-4) for each in differences]
+    assert [figure.ours for figure in found if not figure.agrees] == expected
