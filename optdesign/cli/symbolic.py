@@ -1,6 +1,7 @@
 """The commands for closed forms: `verify` and `derive`."""
 
 from pathlib import Path
+from textwrap import fill, indent
 from typing import TYPE_CHECKING, Annotated, Literal
 
 from cyclopts import Parameter
@@ -107,7 +108,6 @@ def derive(
 
 
 def _print_verification(verification: "Verification", *, in_full: bool) -> None:
-    from rich.padding import Padding
     from rich.text import Text
 
     from optdesign.symbolic.verdicts import STATUS_WORDS
@@ -118,7 +118,7 @@ def _print_verification(verification: "Verification", *, in_full: bool) -> None:
         console.print(Text.assemble((printable(form.name), "bold"), ": ", status))
         sentences = [f"{form.title}. {form.source}.", form.conditions, form.evidence]
         for line in filter(None, sentences):
-            console.print(Padding(Text(printable(line)), (0, 0, 0, 2), expand=False))
+            console.print(indent(fill(printable(line), console.width - 2), "  "), soft_wrap=True)
         for line in _formula_lines(form) if in_full else ():
             console.print(f"  {printable(line)}", soft_wrap=True)
         console.print()

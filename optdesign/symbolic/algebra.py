@@ -107,7 +107,7 @@ def _negative_at_examples(factor: Expr) -> bool:
     if not factor.is_Add:
         return False
     value = enclosure(restored(factor))
-    return bool(value < 0 or (not value > 0 and factor.is_polynomial() and _polynomial_sign(factor) < 0))
+    return bool(value < 0 or (not value > 0 and _polynomial_sign(rationalised(factor)) < 0))
 
 
 def _vanishes(expression: Expr) -> bool:

@@ -10,7 +10,7 @@ from sympy import Expr
 from optdesign.symbolic.unknowns import Point, Unknown
 
 _BITS = 400
-_FUNCTIONS = {sympy.exp: arb.exp, sympy.log: arb.log, sympy.Abs: abs}
+_FUNCTIONS: dict[Any, Any] = {sympy.exp: arb.exp, sympy.log: arb.log, sympy.Abs: abs}
 
 
 def enclosure(expression: Expr, point: Point | None = None) -> Any:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from keyword import iskeyword
+from keyword import kwlist
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,9 @@ from optdesign.symbolic import limits
 from optdesign.symbolic.exact import ExactTrial
 from optdesign.symbolic.layouts import layout_sums
 from optdesign.symbolic.unknowns import Unknown, exact, symbol
+
+#: Names that a formula or a derived function needs for itself. Such a key gets its table's name in front.
+_RESERVED = {*kwlist, "abs", "exp", "float", "log", "sqrt", "str", "sum"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +76,7 @@ def named_trial(study: Study, *, symbols: Iterable[str] | None = None, planned: 
         for key in tables[name].given(*fields):
             rule, value = number_rule(fields[key]), getattr(tables[name], key)
             if rule is not None and not isinstance(value, str):
-                label = f"{name}_{key}" if key in chooser.keys or iskeyword(key) else key
+                label = f"{name}_{key}" if key in chooser.keys or key in _RESERVED else key
                 data[name][key] = chooser.values(label, value, rule, int(rule.per != "arm"), fixed=not rule.ranged)
     chooser.check()
     for parameter in trial.uncertainty.parameters:

@@ -108,7 +108,7 @@ class _OneLayout:
 
 
 def _choose(forms: Any, plugin: Any) -> list[Entry]:
-    wanted = [forms] if isinstance(forms, str | Form) or not isinstance(forms, Iterable) else list(forms)
+    wanted: list[Any] = [forms] if isinstance(forms, str | Form) or not isinstance(forms, Iterable) else list(forms)
     if forms is not None and all(isinstance(each, Form) for each in wanted) and wanted:
         _refuse_unused("with form objects", plugin=plugin)
         return [Entry(each.name, each, "") for each in wanted]

@@ -30,5 +30,5 @@ def run(unit):
         ("SO-HIP's planned design", "example:so-hip"),
         ("a stepped wedge of 8 periods with decay", decay),
     ):
-        seconds, _ = best_time(lambda study=study: derive(study), repeats=1)
+        seconds, _ = best_time(lambda study=study: derive(study), repeats=2)
         yield Measurement(f"`derive`, {name}", seconds / unit, "units")

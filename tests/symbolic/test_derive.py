@@ -1,6 +1,7 @@
 """`derive` gives the engine's covariance as a formula, or refuses clearly."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -110,9 +111,16 @@ def test_the_formula_gives_the_engines_numbers_at_other_values(name):
     other = {table: scaled(values, 0.9, keys) for table, values in source.items()}
     np.testing.assert_allclose(np.atleast_2d(derivation.function(**moved)), covariance(other), rtol=1e-9)
     limit = np.array(derivation.limit.subs(derivation.values), dtype=float)
-    half, large = (covariance({**source, "design": scaled(source["design"], by, {"size"})}) for by in (5e5, 1e6))
-    # Extrapolating removes the term in 1 / size.
-    np.testing.assert_allclose(limit, 2 * large - half, atol=1e-5 * covariance(source).max())
+    # The engine's sizes are limited and a limit can be approached slowly, so the exact function goes the last stretch.
+    large = {**source, "design": scaled(source["design"], 1e6, {"size"})}
+    sizes = {key: value for key, value in derivation.values.items() if re.fullmatch(r"size(_\d+)?", key)}
+    unit = covariance(source).max()
+    if sizes:
+        near, far = (derivation.function(**scaled(sizes, factor, sizes)) for factor in (1e6, 1e30))
+        np.testing.assert_allclose(near, covariance(large), atol=1e-7 * unit)
+        np.testing.assert_allclose(far, limit, atol=1e-12 * unit)
+    else:
+        np.testing.assert_allclose(covariance(large), limit, atol=1e-5 * unit)
 
 
 def test_so_hips_planned_design_equals_power():
