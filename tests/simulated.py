@@ -55,7 +55,7 @@ def truth_of(source):
 
 def plan_of(source):
     with np.errstate(all="ignore"):
-        return Plan.of(truth_of(source), 10)
+        return Plan.of(truth_of(source), np.eye(1), 10)
 
 
 def columns_of(table):

@@ -8,10 +8,12 @@ import numpy as np
 from optdesign.core.estimability import estimable_basis
 from optdesign.core.mean import without_cluster_effects
 from optdesign.errors import StudyError
+from optdesign.simulation.mixed import likelihood
 from optdesign.simulation.regression import Regression
+from optdesign.simulation.slots import Summaries
 from optdesign.simulation.structure import Structure, Unknown
 from optdesign.simulation.truth import Truth
-from optdesign.simulation.variances import LEVERAGE_CORRECTED
+from optdesign.simulation.variances import LEVERAGE_CORRECTED, is_blind
 from optdesign.study.analysis import SMALL_SAMPLE_RULES
 
 
@@ -78,6 +80,24 @@ def check_leverage(truth: Truth, fit: str) -> None:
             f"simulate.{key}",
             f'"{value}" corrects for each cluster\'s leverage, but some term of the model rests on one cluster alone, '
             "whose residuals are then 0. Put more clusters on each row, or use a mixed model with its own variance.",
+        )
+
+
+def check_informed(truth: Truth, model: Regression) -> None:
+    """Refuse a mixed model whose standard errors rest on a variance that no data from this design can estimate.
+
+    A fit would leave that variance where it started, at its true value, and so would look better than any can be.
+    """
+    size = truth.sampling.draw(np.random.default_rng(0), 1)
+    shape = (1, *model.columns.shape[:2])
+    blank = Summaries(size, np.zeros(shape), np.zeros((*shape, shape[-1])))
+    residual = None if model.family.linear else np.ones(shape)
+    fitted = likelihood(model, blank, model.structure.start[None], residual)[3]
+    if is_blind(model, fitted, blank.seen):
+        raise StudyError(
+            f"{truth.trial.table}.clusters",
+            f"is {len(truth.row)}, which leaves no degrees of freedom for a variance that the effect's standard error "
+            "needs, so the trial cannot be analysed as planned. Add clusters, or simplify the correlation.",
         )
 
 

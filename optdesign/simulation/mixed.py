@@ -52,14 +52,14 @@ def _linearised(model: Regression, data: Summaries, predictor: Array) -> tuple[S
 
 def _reml(model: Regression, data: Summaries, start: Array, residual: Array | None) -> Fitted:
     def objective(theta: Array, index: Array) -> tuple[Array, Array, Array]:
-        return _likelihood(model, data.subset(index), theta, None if residual is None else take(residual, index))[:3]
+        return likelihood(model, data.subset(index), theta, None if residual is None else take(residual, index))[:3]
 
     theta, found = maximise(objective, model.structure, start, model.tolerance)
-    fitted = _likelihood(model, data, theta, residual)[3]
+    fitted = likelihood(model, data, theta, residual)[3]
     return replace(fitted, beta=np.where(found[:, None], fitted.beta, np.nan))
 
 
-def _likelihood(
+def likelihood(
     model: Regression, data: Summaries, theta: Array, residual: Array | None
 ) -> tuple[Array, Array, Array, Fitted]:
     """Return the restricted log-likelihood, its score and its expected information, with the fit at θ."""

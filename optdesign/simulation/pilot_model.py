@@ -77,7 +77,10 @@ def pilot_regression(
     elif correlation.standardised and family.name != "binary":
         unknowns += [Unknown("scale", "total")] + [Unknown("scale", "second")] * (outcomes - 1)
     floor = 1e-7 / max(design.size.max(), 10)
-    structure = Structure(covariances, pilot.slots, None, correlation, tuple(unknowns), floor).with_squares()
+    # The slack keeps the estimates valid when they are rounded to six digits for a study.
+    structure = Structure(
+        covariances, pilot.slots, None, correlation, tuple(unknowns), floor, slack=3e-6
+    ).with_squares()
     return Regression(stacked, effects, family, structure, tolerance=1e-10), names, notes
 
 

@@ -61,6 +61,11 @@ def pilot_table(found: PilotFit, names: list[str], notes: list[str]) -> Table:
     values = {key: float(each[0]) for key, each in found.values(found.fitted.theta).items()}
     groups = len(found.jackknife)
     errors = {key: np.sqrt((groups - 1) * each.var()) for key, each in found.values(found.jackknife).items()}
+    theta = found.fitted.theta[0]
+    edge = (theta < structure.low + structure.floor) | (theta > structure.high - structure.floor)
+    bounded = [key for key, stuck in zip(values, edge, strict=False) if stuck]
+    # A bound holds the jackknife's estimates together, which would pass for precision.
+    errors |= dict.fromkeys(bounded, np.nan)
     lines: list[list[Any]] = [[key, value, _number(errors[key]), *[None] * 4] for key, value in values.items()]
     lines += _coefficients(found, names)
 
@@ -84,9 +89,6 @@ def pilot_table(found: PilotFit, names: list[str], notes: list[str]) -> Table:
             outcome["baseline"] = float((means * people).sum() / people.sum())
         outcome |= {"link": family.link} | ({"model": "conditional"} if found.method == "mixed" else {})
 
-    theta = found.fitted.theta[0]
-    edge = (theta < structure.low + structure.floor) | (theta > structure.high - structure.floor)
-    bounded = [key for key, stuck in zip(values, edge, strict=False) if stuck]
     if bounded or np.any(structure.margins(found.fitted.theta) < 1e-7):
         notes.append(
             f"The fit stopped at the edge of what a study allows{' for ' * bool(bounded)}{', '.join(bounded)}. That "

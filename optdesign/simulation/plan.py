@@ -7,8 +7,8 @@ import numpy as np
 
 from optdesign.core.arrays import Array
 from optdesign.core.power import WaldTest
-from optdesign.simulation.batch import diagonal, outer
-from optdesign.simulation.choices import check_leverage, chosen_fit, regression
+from optdesign.simulation.batch import diagonal
+from optdesign.simulation.choices import check_informed, check_leverage, chosen_fit, regression
 from optdesign.simulation.discrete_draws import DiscreteDraws
 from optdesign.simulation.gee import fit_gee
 from optdesign.simulation.linear_structure import LinearStructure
@@ -27,6 +27,7 @@ from optdesign.simulation.variances import (
 )
 from optdesign.study.analysis import SMALL_SAMPLE_RULES
 
+_TESTS: tuple[Literal["z", "t"], ...] = ("z", "t")
 _BATCH = 250
 _BATCH_ENTRIES = 1_000_000
 
@@ -48,7 +49,7 @@ class Replicates:
 class Plan:
     """All that a worker needs. `draws` holds the trials with the effects, then those under the null hypothesis.
 
-    `df` is None if each fit has its own, and NaN if there is no t test.
+    `df` is None if each fit has its own, and below 1 if there is no t test.
     """
 
     sampling: Sampling
@@ -59,14 +60,15 @@ class Plan:
     weighted_by_size: bool
     variances: tuple[str, ...]
     test: WaldTest
+    tails: tuple[float, float]
     df: float | None
     null: Array
     direction: Array
     seed: int
 
     @classmethod
-    def of(cls, truth: Truth, df: float) -> "Plan":
-        """Plan the study's simulation. `df` is what a counting rule gives the t test."""
+    def of(cls, truth: Truth, covariance: Array, df: float) -> "Plan":
+        """Plan the study's simulation. `covariance` and `df` are what the formula gives the effects and a t test."""
         study, fit = truth.trial.study, chosen_fit(truth)
         model, seen = regression(truth, fit), truth.seen[truth.row]
         variances = list(VARIANCES)
@@ -78,6 +80,8 @@ class Plan:
         draws = truth.draws(), truth.draws(null=True)
         if draws[0].needs_people:
             truth.check_people()
+        if fit == "mixed":
+            check_informed(truth, model)
         return cls(
             truth.sampling,
             draws,
@@ -87,6 +91,7 @@ class Plan:
             study.design.size_cv_method == "design-effect",
             tuple(variances),
             truth.trial.test,
+            _tails(truth.trial.test, covariance, truth.direction, df),
             None if study.analysis.df in SMALL_SAMPLE_RULES else df,
             truth.null,
             truth.direction,
@@ -111,6 +116,8 @@ class Plan:
 
     def analyse(self, data: Summaries) -> Replicates:
         """Fit and test a batch of trials."""
+        from scipy.special import ndtri, stdtrit
+
         model, effects = self.model, self.model.effects
         fitted = fit_mixed(model, data) if self.fit == "mixed" else fit_gee(model, data, self.linear)
         fitted = without_separation(model, fitted, data.seen)
@@ -119,14 +126,13 @@ class Plan:
         df = np.full(estimate.shape, np.nan if self.df is None else self.df)
         if self.df is None:
             df, found["kenward-roger"] = small_sample(model, fitted, data.seen)
-            df = np.maximum(df, 1)
+            df = df.clip(1, 1e9)
         errors = np.sqrt(np.stack([diagonal(found[name])[:, -effects:] for name in self.variances], axis=1))
         errors = np.where(np.isfinite(estimate[:, None] * errors) & (errors > 0), errors, np.nan)
         statistic = self.direction * (estimate - self.null)[:, None] / errors
         statistic = np.abs(statistic) if self.test.sides == 2 else statistic
-        covariance = found["model"][:, -effects:, -effects:] * outer(self.direction)
-        tests = replace(self.test, statistic="z"), replace(self.test, statistic="t")
-        rejected = np.stack([_rejected(test, statistic, covariance, df) for test in tests], axis=2)
+        critical = -ndtri(self.tails[0]), -stdtrit(df, self.tails[1])[:, None]
+        rejected = np.stack([statistic > each for each in critical], axis=2)
         return Replicates(estimate, errors, df, rejected)
 
     def _working(self, fitted: Fitted, data: Summaries) -> Array | None:
@@ -137,19 +143,12 @@ class Plan:
         return fitted.between * ((1 + self.sampling.size_cv**2) / relative)[..., None, None] + fitted.within
 
 
-def _rejected(test: WaldTest, statistic: Array, covariance: Array, df: Array) -> Array:
-    """Compare statistics of shape (trials, variances, effects) with their critical values."""
-    effects = statistic.shape[-1]
-    known = np.where(np.isfinite(df), df, 1)
+def _tails(test: WaldTest, covariance: Array, direction: Array, df: float) -> tuple[float, float]:
+    """Return the tail area beyond the critical value of each z test, and of each t test.
 
-    def critical(correction: Literal["none", "bonferroni"]) -> Array:
-        return replace(test, correction=correction).critical_value(np.eye(effects), np.ones(effects), known)[:, None]
+    Dunnett's takes a multivariate integral, so it is found once, from the covariance that the design predicts.
+    """
+    from scipy.special import ndtr, stdtr
 
-    limit = np.array(critical("none" if test.correction == "none" else "bonferroni"))
-    if test.correction == "dunnett" and effects > 1:
-        # Dunnett's value lies between the uncorrected one and Bonferroni's. It takes an integral, so it is found
-        # only where it decides.
-        doubtful = np.nonzero(((statistic > critical("none")) & (statistic <= limit)).any(axis=1))
-        if len(doubtful[0]):
-            limit[:, 0][doubtful] = test.critical_value(covariance[doubtful[0]], np.ones(effects), known[doubtful])
-    return statistic > limit
+    z, t = (replace(test, statistic=name).critical_value(covariance, direction, max(df, 1)) for name in _TESTS)
+    return float(ndtr(-z)), float(stdtr(max(df, 1), -t))

@@ -9,13 +9,12 @@ import numpy as np
 
 from optdesign.answers.power import power
 from optdesign.core.arrays import Array
-from optdesign.core.estimability import estimable_basis
 from optdesign.results.result import Result
 from optdesign.simulation import statements
 from optdesign.simulation.plan import Plan, Replicates
 from optdesign.simulation.rates import summary
 from optdesign.simulation.truth import Truth
-from optdesign.study.evaluation import Evaluator, counted_df, fixed_design
+from optdesign.study.evaluation import Evaluator, fixed_design
 from optdesign.study.loading import StudyLike, load_study
 from optdesign.study.trial import Trial
 from optdesign.workers import Progress, worker_pool
@@ -41,7 +40,7 @@ def simulate(
         evaluator, point = Evaluator(trial, *fixed_design(trial)), worst_point(trial, predicted)
         with np.errstate(all="ignore"):
             truth = Truth(trial, evaluator.design, point)
-            plan = Plan.of(truth, _counted_df(evaluator))
+            plan = Plan.of(truth, np.array(predicted.covariance), _usual_df(evaluator, predicted))
         batches: tuple[list[Replicates], list[Replicates]] = ([], [])
         done, total = 0, int(study.simulate.replicates)
         if progress:
@@ -77,13 +76,9 @@ def worst_point(trial: Trial, predicted: Result) -> Array:
     )
 
 
-def _counted_df(evaluator: Evaluator) -> float:
+def _usual_df(evaluator: Evaluator, predicted: Result) -> float:
     """Return the t test's degrees of freedom. For a study with a z test, those of the design's usual rule."""
-    trial, design = evaluator.trial, evaluator.design
-    if trial.study.analysis.test == "z":
-        return design.total_clusters - evaluator.family.layout.df_lost
-    parameters = len(estimable_basis(design, trial.mean))
-    return float(counted_df(trial, evaluator.family, design.total_clusters, design.cells, parameters))
+    return predicted.df or evaluator.design.total_clusters - evaluator.family.layout.df_lost
 
 
 def _batches(plan: Plan, total: int, pool: Executor) -> Iterator[tuple[bool, Replicates]]:

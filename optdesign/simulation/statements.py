@@ -50,6 +50,8 @@ def fitting(plan: Plan) -> str:
     text = f"Each trial is fitted by {method}."
     if structure.unknowns:
         text += f" It estimates {estimated(structure)}, {limits}."
+    if plan.test.correction == "dunnett" and plan.model.effects > 1:
+        text += " Dunnett's correction takes the estimates' correlation from the formula."
     if plan.weighted_by_size:
         text += " The effects are then estimated with clusters weighted by their size."
     return text

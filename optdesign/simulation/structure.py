@@ -57,6 +57,8 @@ class Structure:
     floor: float
     #: Whether the tables' `within` is left out, because a `residual` takes its place.
     shared_only: bool = False
+    #: How far inside each condition θ must stay.
+    slack: float = 0.0
 
     def with_squares(self) -> "Structure":
         """Move the square of each key, such as an SD, in which the covariance is more nearly linear."""
@@ -116,7 +118,7 @@ class Structure:
         conditions = self._tables(theta)[1].conditions(self.covariances.pair)
         columns = [
             np.broadcast_to(np.array(each.margin, dtype=float, ndmin=4).min(axis=(1, 2, 3)), len(theta))
-            - self.floor * each.strict
+            - (self.slack + self.floor * each.strict)
             for each in conditions
             if not each.advisory
         ]

@@ -54,19 +54,35 @@ def small_sample(model: Regression, fitted: Fitted, seen: Array) -> tuple[Array,
     effect of variance φ has 2φ² / g'wg degrees of freedom, where g = ΦPΦ. For one effect, Kenward and Roger's are
     the same, and their covariance is Φ + 2Φ Σ w(Q − PΦP) Φ, here without its term in second derivatives of V.
     """
-    assert fitted.slopes is not None and fitted.information is not None
-    weights = model.weights(fitted.between + fitted.within, seen)[0]
-    fit = LeastSquares.of(fitted.derivative, weights, fitted.residual)
-    chosen = fit.covariance[:, :, -model.effects :]
-    plain = chosen[:, -model.effects :]
-    moved = fitted.slopes @ (fit.weighted @ chosen[:, None])[:, None]
-    projected = cross(fit.weighted[:, None], moved)
-    spread = pseudo_inverse(fitted.information)
-    gradient = (chosen[:, None] * projected).sum(axis=2)
+    assert fitted.information is not None
+    weights, fit, moved, projected, gradient = _sensitivity(model, fitted, seen)
+    plain, spread = fit.covariance[:, -model.effects :, -model.effects :], pseudo_inverse(fitted.information)
     df = 2 * diagonal(plain) ** 2 / (gradient * (spread @ gradient)).sum(axis=1)
     extra = cross(np.einsum("rab,rb...->ra...", spread, moved), weights[:, None] @ moved)
     extra -= transposed(np.einsum("rab,rb...->ra...", spread, projected)) @ fit.covariance[:, None] @ projected
     return df, plain + 2 * extra.sum(axis=1)
+
+
+def is_blind(model: Regression, fitted: Fitted, seen: Array) -> bool:
+    """Say whether an effect's variance, in the first fit, changes in a direction of θ that the likelihood ignores."""
+    assert fitted.information is not None
+    information, gradient = fitted.information[0], _sensitivity(model, fitted, seen)[-1][0]
+    size = np.abs(np.diag(information))
+    scale = np.sqrt(size + 1e-13 * size.max(initial=1e-200))
+    values, vectors = np.linalg.eigh(information / np.outer(scale, scale))
+    along = np.abs(vectors.T @ (gradient / scale[:, None]))
+    return bool(np.any(along[values < 1e-11] > 1e-3 * along.max(axis=0, initial=0)))
+
+
+def _sensitivity(model: Regression, fitted: Fitted, seen: Array) -> tuple[Array, LeastSquares, Array, Array, Array]:
+    """Return W and the fit; then, for the effects' columns of Φ, GWDΦ, PΦ and the gradient of their variances."""
+    assert fitted.slopes is not None
+    weights = model.weights(fitted.between + fitted.within, seen)[0]
+    fit = LeastSquares.of(fitted.derivative, weights, fitted.residual)
+    chosen = fit.covariance[:, None, :, -model.effects :]
+    moved = fitted.slopes @ (fit.weighted @ chosen)[:, None]
+    projected = cross(fit.weighted[:, None], moved)
+    return weights, fit, moved, projected, (chosen * projected).sum(axis=2)
 
 
 def without_separation(model: Regression, fitted: Fitted, seen: Array) -> Fitted:

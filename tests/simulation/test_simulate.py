@@ -75,6 +75,7 @@ MODELS = {
     "binary cohort": study(CROSSOVER, BINARY, COHORT),
     "counts": study(CROSSOVER, {**COUNT, "dispersion": 1.5}, NESTED),
     "conditional counts": study(PARALLEL, {**COUNT, "model": "conditional"}, {"kind": "components", "sd_cluster": 0.3}),
+    "no random effects": study(PARALLEL, {**BINARY, "model": "conditional"}, {"kind": "components"}),
     "net benefit": study(PARALLEL, BENEFIT, {"kind": "bivariate-cluster", **TWO_LEVELS}),
     "net benefit by GEE": study(CROSSOVER, BENEFIT, BIVARIATE, fit="gee"),
 }
@@ -217,6 +218,8 @@ def test_a_strangers_plugins_are_simulated(outcome, fit):
 CONDITIONAL = {**BINARY, "model": "conditional"}
 LONE = {**PARALLEL, "clusters": [1, 6]}
 REFUSED = [
+    (study({**PARALLEL, "clusters": 2}, NORMAL, EXCHANGEABLE), "design.clusters", "no degrees of freedom"),
+    (study(LONE, NORMAL, {**EXCHANGEABLE, "icc": [0.1, 0.2]}), "design.clusters", "no degrees of freedom"),
     (study(WEDGE, BINARY, fit="mixed"), "simulate.fit", "marginal"),
     (study(WEDGE, CONDITIONAL, COMPONENTS, fit="gee"), "simulate.fit", "conditional"),
     (study(MULTICENTRE, NORMAL, EXCHANGEABLE, fit="gee"), "simulate.fit", "fixed effect"),

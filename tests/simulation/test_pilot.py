@@ -1,0 +1,174 @@
+"""Pilot data gives tables that are ready for a study."""
+
+import json
+import tomllib
+
+import numpy as np
+import pytest
+
+import optdesign
+from optdesign.cli import main
+from optdesign.simulation.pilot import fit
+from optdesign.simulation.trial_data import simulate_trial
+from simulated import (
+    BENEFIT,
+    BINARY,
+    BIVARIATE,
+    COHORT,
+    COMPONENTS,
+    COUNT,
+    CROSSOVER,
+    DECAY,
+    EXCHANGEABLE,
+    MULTICENTRE,
+    NESTED,
+    NORMAL,
+    PARALLEL,
+    UNSCALED,
+    WEDGE,
+    columns_of,
+    study,
+)
+
+LARGE, TWO_PERIODS = {**WEDGE, "clusters": 150}, {**CROSSOVER, "clusters": 200}
+RAW = {"kind": "components", "sd_cluster": 30, "sd_residual": 100}
+RECOVERED = {
+    "one period": ({**PARALLEL, "clusters": 200}, {**NORMAL, "sd": 5000}, EXCHANGEABLE, {}),
+    "arms within centres": ({**MULTICENTRE, "clusters": 100}, NORMAL, EXCHANGEABLE, {}),
+    "open cohort": (TWO_PERIODS, NORMAL, {**COHORT, "churn": 0.3}, {}),
+    "decay": (LARGE, NORMAL, DECAY, {"correlation": "Decay"}),
+    "components": (LARGE, UNSCALED, RAW, {"correlation": {**RAW, "sd_cluster": 1, "sd_residual": 1}}),
+    "binary": (TWO_PERIODS, BINARY, NESTED, {}),
+    "counts": (TWO_PERIODS, {**COUNT, "dispersion": 2}, NESTED, {"family": "count"}),
+    "conditional": (
+        TWO_PERIODS,
+        {**COUNT, "model": "conditional"},
+        COMPONENTS,
+        {"family": "count", "correlation": COMPONENTS},
+    ),
+    "effect and cost": (TWO_PERIODS, BENEFIT, BIVARIATE, {}),
+}
+
+
+@pytest.mark.parametrize(("design", "outcome", "correlation", "options"), RECOVERED.values(), ids=RECOVERED)
+def test_a_large_trial_gives_back_its_study(design, outcome, correlation, options):
+    source = study(design, outcome, correlation)
+    table = fit(simulate_trial(source), **options)
+    found, errors = table.details["correlation"] | table.details["outcome"], {line[0]: line[2] for line in table.lines}
+    assert set(table.details["correlation"]) == set(correlation)
+    for key, value in (outcome | correlation).items():
+        if key in errors:
+            assert found[key] == pytest.approx(value, abs=3.5 * errors[key])
+            assert errors[key] < 0.7 * value
+        elif key in found:
+            assert found[key] == (value if isinstance(value, str) else pytest.approx(value, rel=0.12))
+    again = study(design, outcome | table.details["outcome"], table.details["correlation"])
+    assert optdesign.power(again).se == pytest.approx(optdesign.power(source).se, rel=0.2)
+
+
+def small(outcome=NORMAL, correlation=NESTED, design=WEDGE, seed=0):
+    return columns_of(simulate_trial(study({**design, "clusters": 6, "size": 5}, outcome, correlation, seed=seed)))
+
+
+def test_the_jackknife_is_that_of_separate_fits():
+    trial = small(correlation={**EXCHANGEABLE, "icc": 0.4})
+    left = [{name: column[trial["cluster"] != each] for name, column in trial.items()} for each in range(1, 7)]
+    estimates = [fit(each, correlation="exchangeable").lines[0][1] for each in left]
+    assert fit(trial, correlation="exchangeable").lines[0][2] == pytest.approx(np.sqrt(5 * np.var(estimates)), rel=1e-3)
+
+
+def test_order_and_labels_do_not_matter():
+    trial = small(BINARY, COHORT)
+    order = np.random.default_rng(0).permutation(len(trial["outcome"]))
+    shuffled = {name: column[order] for name, column in trial.items()}
+    shuffled["ward"] = [f"ward {9 - each}" for each in shuffled.pop("cluster")]
+    estimates = [[line[1] for line in table.lines] for table in (fit(trial), fit(shuffled, cluster="ward"))]
+    assert estimates[0] == pytest.approx(estimates[1], abs=1e-6)
+
+
+def test_an_estimate_on_its_bound_is_flagged_and_has_no_standard_error():
+    table = fit({"cluster": [1, 1, 2, 2, 3, 3, 4, 4], "outcome": [1, 5, 2, 4, 0, 6, 3, 3.1]})
+    assert table.lines[0][:3] == ["icc", 0, None]
+    assert any("edge" in note for note in table.notes)
+
+
+def test_a_confounded_effect_is_not_reported():
+    trial = small()
+    trial["treatment"] = trial["period"] > 2
+    table = fit(trial)
+    assert [line[0] for line in table.lines] == ["icc", "cac", "sd"]
+    assert any("cannot be estimated" in note for note in table.notes)
+    assert table.details == fit(trial, treatment="none").details
+
+
+TINY = {"cluster": [1, 1, 2, 2, 3, 3], "outcome": [0.1, 0.7, 1.2, 2, 3, 2.5]}
+
+
+@pytest.mark.parametrize(
+    ("data", "options", "words"),
+    [
+        (TINY, {"correlation": "nested-exchangeable"}, "cannot estimate cac"),
+        (TINY, {"correlation": "block-exchangeable"}, "iac"),
+        (TINY, {"correlation": "components"}, "no numeric key"),
+        (TINY, {"correlation": "bivariate-cluster"}, "2 outcome"),
+        (TINY, {"correlation": {**EXCHANGEABLE, "icc": {"min": 0, "max": 0.1}}}, "starting value"),
+        (TINY, {"family": "binary"}, "0 or 1"),
+        (TINY, {"family": "count"}, "whole numbers"),
+        (TINY, {"link": "logit"}, "identity, log"),
+        (TINY, {"method": "bayes"}, "mixed, gee"),
+        (TINY, {"clustre": "ward"}, "cluster"),
+        ({**TINY, "outcome": [0, 1, 1, 1, 0, 0]}, {"method": "mixed"}, "link scale"),
+        ({**TINY, "outcome": [2] * 6}, {}, "same outcome"),
+        ({**TINY, "outcome": [1, 2, 3, None, 5, 6]}, {}, "missing values"),
+        ({**TINY, "outcome": [1, 2]}, {}, "differ in length"),
+        ({**TINY, "cluster": [1, 1, 1, 2, 2, 2]}, {}, "at least 3 clusters"),
+        ({**TINY, "cluster": range(6)}, {}, "several people"),
+        ({**TINY, "month": [1, 2] * 3}, {}, "no column 'period'"),
+        ({**TINY, "person": [1] * 6}, {}, "twice in one period"),
+        ({**TINY, "treatment": [0, 0, 0, 0, 1, 1]}, {"method": "gee"}, "only one cluster"),
+        ({**TINY, "treatment": [0, 1] * 3, "period": [1, 1, 1, 1, 2, 2]}, {}, "several treatments"),
+        (42, {}, "not pilot data"),
+    ],
+)
+def test_bad_pilots_are_refused(data, options, words):
+    with pytest.raises(optdesign.StudyError, match=words):
+        fit(data, **options)
+
+
+@pytest.mark.parametrize(("outcome", "correlation"), [(BINARY, NESTED), (BENEFIT, BIVARIATE)])
+def test_a_written_trial_is_fitted_and_pasted_into_a_study(outcome, correlation, tmp_path, capsys):
+    source = study({**CROSSOVER, "clusters": 6}, outcome, correlation, replicates=7)
+    path, trial = tmp_path / "study.json", tmp_path / "trial.csv"
+    path.write_text(json.dumps(source))
+    command = [
+        "simulate",
+        str(path),
+        "--seed",
+        "3",
+        "--fit",
+        "gee",
+        "--variance",
+        "bc2",
+        "--trial",
+        str(trial),
+        "--json",
+    ]
+    assert main(command) == 0
+    run = json.loads(capsys.readouterr().out)["simulation"]
+    assert (run["replicates"], run["seed"], run["fit"], run["variance"]) == (7, 3, "gee", "BC2")
+    assert main(command) == 2
+    assert "exists" in capsys.readouterr().err
+
+    assert main(["fit", str(trial)]) == 0
+    pasted = tomllib.loads(capsys.readouterr().out.partition("# For a study")[2])
+    direct = fit(simulate_trial({**source, "simulate": {"seed": 3}})).details["correlation"]
+    assert pasted["correlation"] == pytest.approx(direct, abs=1e-5)
+    assert (
+        0
+        < optdesign.power(
+            {**source, "outcome": outcome | pasted["outcome"], "correlation": pasted["correlation"]}
+        ).power
+        < 1
+    )
+    assert main(["fit", str(trial), "--save", str(trial), "--force"]) == 2
+    assert main(["fit", str(trial), "--correlation", "decay,icc"]) == 2
