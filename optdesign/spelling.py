@@ -47,6 +47,11 @@ def shown(value: object) -> str:
     return printable(repr(value[:100]) if isinstance(value, str) else _Short().repr(value), 70)
 
 
+def counted(number: int, noun: str) -> str:
+    """Return a number with its noun: 1 row, 2 rows."""
+    return f"{number:,} {noun}" + ("" if number == 1 else "s")
+
+
 def printable(text: str, longest: int = 200) -> str:
     """Return a user's text on one line, with nothing in it that a terminal would act on."""
     text = text if len(text) <= longest else text[: longest - 3] + "..."

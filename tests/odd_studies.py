@@ -41,6 +41,11 @@ OUTCOMES = [
 ]
 CORRELATIONS = [{"kind": "exchangeable", "icc": 0.05}, {"kind": "decay", "icc": 0.05, "cac": 0.8}]
 CORRELATIONS += [{"kind": "block-exchangeable", "icc": 0.05, "cac": 0.8, "iac": 0.4}]
+CHOICES = [{"size": {"min": 2, "max": 6}}, {"clusters": {"min": 2, "max": 12}}, {"allocation": "free"}]
+CHOICES += [{"size": "free", "max_size": 3, "observations": 12}, {"size": {"min": 2, "max": 9}, "allocation": "free"}]
+GOALS = [{"search": {"power": 0.06}}, {"cost": {"budget": 400}}, {"search": {"weight": 0.5}}, {}]
+GOALS += [{"search": {"goal": "cost-efficiency"}, "cost": {"cluster": 20, "person": 1}}]
+GOALS += [{"search": {"goal": "power"}, "planned": {"clusters": 6, "size": 3}}]
 
 
 def odd_study(seed, *, searched=False):
@@ -48,8 +53,10 @@ def odd_study(seed, *, searched=False):
     chance = random.Random(seed)
     data = copy.deepcopy(_start(chance))
     if searched:
-        data["design"].update(chance.choice([{"size": {"min": 2, "max": 6}}, {"clusters": {"min": 2, "max": 12}}]))
-        data.update(chance.choice([{"search": {"power": 0.2}}, {"cost": {"budget": 150}}, {"search": {"weight": 0.5}}]))
+        data["design"].update(copy.deepcopy(chance.choice(CHOICES)))
+        if data["design"]["kind"] in ("stepped-wedge", "crossover") and chance.random() < 0.3:
+            data["design"].update(sequences="free", periods=3)
+        data.update(copy.deepcopy(chance.choice(GOALS)))
     for _ in range(chance.choice([1, 1, 2, 2, 3])):
         _change(data, chance)
     return data

@@ -55,7 +55,8 @@ def read_document(data: bytes, name: str) -> Any:
         raise _syntax_error(error, text, name, "JSON" if is_json else "TOML") from None
     if guess is not None and not json.dumps(document, ensure_ascii=False, default=str).isascii():
         warnings.warn(
-            f"{name} is not UTF-8, and was read as {guess}. If its title looks wrong, save it as UTF-8.",
+            f"{name} is not UTF-8, and was read as {guess}. If its title looks wrong, save it as UTF-8"
+            + ("." if is_json else ", or name its code page on the first line, as in # coding: gbk."),
             UnicodeWarning,
             stacklevel=2,
         )

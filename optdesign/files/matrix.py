@@ -10,7 +10,7 @@ from optdesign.files.cells import cell_number, cell_range, is_missing
 from optdesign.files.grid import Grid, Line, read_grid
 from optdesign.files.matrix_columns import Columns, find_columns
 from optdesign.files.matrix_lines import Block, find_block
-from optdesign.spelling import shown
+from optdesign.spelling import counted, shown
 
 _OTHER_LINES = 100
 _SHEET_COLUMNS = 16_384
@@ -67,8 +67,9 @@ def read_matrix(
         raise _too_large(grid, f"{len(block.rows) * len(columns.periods):,} cells", f"{limits.CELLS:,}")
     rows = [_row(grid, line, columns.periods) for line in block.rows]
     unobserved = sum(row.count(".") for row in rows)
-    summary = f"{len(rows)} row(s) of {len(columns.periods)} period(s) were read from {grid.name}"
-    summary += f", with {unobserved} blank or marked cell(s) taken as not observed." if unobserved else "."
+    shape = f"{counted(len(rows), 'row')} of {counted(len(columns.periods), 'period')}"
+    summary = f"The matrix in {grid.name} has {shape}"
+    summary += f", with {counted(unobserved, 'cell')} taken as not observed." if unobserved else "."
     clusters = None
     if columns.clusters is not None:
         clusters = [int(_amount(grid, line, columns.clusters, whole=True)) for line in block.rows]
@@ -126,7 +127,8 @@ def _spread(grid: Grid) -> tuple[Grid, bool]:
 def _row(grid: Grid, line: Line, periods: list[int]) -> str | list[float | str]:
     if grid.separator is not None and len(line.cells) <= max(periods):
         raise grid.refusal(
-            f"line {line.number} has {len(line.cells)} cell(s), but the table has {max(periods) + 1} columns. Give "
+            f"line {line.number} has {counted(len(line.cells), 'cell')}, but the table has {max(periods) + 1} "
+            "columns. Give "
             'every line the same length; "." marks a period that is not observed.'
         )
     entries: list[float | str] = []

@@ -55,7 +55,10 @@ def find_columns(grid: Grid, block: Block, labels: int | None, *, by_number: boo
         raise grid.refusal('no column is left for the periods. Check `labels`, or give their place: cells = "B2:F5".')
     if skipped:
         listed = [column_letters(each) + (f" ({shown(names[each])})" if names[each] else "") for each in skipped]
-        found.notes.insert(0, f"Column(s) {', '.join(listed)} were taken as labels, not periods.")
+        subject = f"Column {listed[0]} was" if len(listed) == 1 else f"Columns {', '.join(listed)} were"
+        found.notes.insert(0, f"{subject} taken as labels, and left out.")
+    if block.names is None and grid.separator not in (None, "|") and (used[0] or used[-1] < width - 1):
+        found.notes.append('The empty columns at the side were left out. Mark a cell with "." to keep its period.')
     return found
 
 

@@ -7,7 +7,7 @@ from itertools import pairwise
 from optdesign import limits
 from optdesign.files.cells import cell_number, heading, is_missing, is_text, is_total
 from optdesign.files.grid import Grid, Line
-from optdesign.spelling import shown
+from optdesign.spelling import counted, shown
 
 LABEL_NAMES = re.compile(
     r"(sequences?|seq|cluster|site|centre|hospital|ward|school|practice|group|wave|step|batch|row|unit|arm)"
@@ -56,7 +56,9 @@ def find_block(grid: Grid, header: bool | None) -> Block:
     for skipped, where in ((above, "above"), (lines[stop:], "below")):
         if skipped:
             first = next(cell for cell in skipped[0].cells if cell)
-            notes.append(f"{len(skipped)} line(s) {where} the table were skipped, starting with {shown(first)}.")
+            notes.append(
+                f"The text {where} the table was skipped: {counted(len(skipped), 'line')}, from {shown(first)}."
+            )
     return Block(None if names is None else _aligned(names, rows, grid), rows, notes)
 
 

@@ -11,7 +11,7 @@ from optdesign.files.access import read_file
 from optdesign.files.cells import cell_number, heading, is_missing, is_total
 from optdesign.files.grid import Grid, Line, read_grid
 from optdesign.files.pilot_values import Column
-from optdesign.spelling import printable, shown
+from optdesign.spelling import counted, printable, shown
 
 _NAMES = {
     "cluster": ("cluster", "cluster id", "site", "site id", "centre", "centre id"),
@@ -82,8 +82,8 @@ def read_pilot(
         people = np.unique(clusters * len(lines) + columns["person"].codes(), return_inverse=True)[1]
     notes += [f"There is no {role} column, so all lines share one {role}." for role in _absent(places)]
     periods = columns["period"].periods() if "period" in columns else zeros
-    counted = f"{len(lines):,} observations in {clusters.max() + 1:,} cluster(s) and {periods.max() + 1} period(s)"
-    notes.insert(0, f"{counted} were read from {grid.name}: {listed}.")
+    shape = f"{counted(clusters.max() + 1, 'cluster')} and {counted(periods.max() + 1, 'period')}"
+    notes.insert(0, f"{grid.name} has {counted(len(lines), 'observation')} in {shape}: {listed}.")
     return Pilot(
         cluster=clusters,
         period=periods,
@@ -159,7 +159,7 @@ def _observations(grid: Grid, lines: list[Line], places: dict[str, int], width: 
     measured = [places[role] for role in ("outcome", "cost") if role in places]
     kept = [line for line in lines if not any(is_missing(line.cell(column)) for column in measured)]
     if len(kept) < len(lines):
-        notes.append(f"{len(lines) - len(kept):,} line(s) with a missing measurement were left out.")
+        notes.append(f"Missing measurements leave out {counted(len(lines) - len(kept), 'line')}.")
     if not kept:
         raise grid.refusal("it has no observations. Give one line for each, below the header.")
     return kept

@@ -132,14 +132,15 @@ def test_refusals_name_the_place(data, message):
 def test_notes_say_what_was_made_of_the_file():
     notes = " ".join(read_matrix("My trial\n" + NAMED + "Total,0,1.5,2,2", "m.csv").notes)
     for part in (
-        "3 row(s) of 4 period(s)",
-        "1 blank",
+        "3 rows of 4 periods",
+        "1 cell taken as not observed",
         "Line 2 was taken as the header",
         "'My trial'",
         "'Total'",
         "A ('seq",
     ):
         assert part in notes
+    assert "empty columns at the side" in read_matrix("0,1,\n0,0,", "m").notes[-1]
     assert "equally spaced" in read_matrix("p1,p2,p4\n0,1,1", "m").notes[-1]
 
 

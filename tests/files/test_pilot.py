@@ -53,8 +53,8 @@ def test_a_workbook(read):
 def test_missing_outcomes_are_left_out_and_counted(read):
     pilot = read(HEADER + "North,1,0,NA\n" + BODY + "South,2,0,\n")
     assert arrays(pilot) == DATA
-    assert "2 line(s) with a missing measurement were left out." in pilot.notes
-    assert pilot.notes[0].startswith("4 observations in 2 cluster(s) and 2 period(s)")
+    assert "Missing measurements leave out 2 lines." in pilot.notes
+    assert pilot.notes[0].startswith("pilot.csv has 4 observations in 2 clusters and 2 periods")
 
 
 def test_people_are_numbered_within_clusters(read):
