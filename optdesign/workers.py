@@ -34,7 +34,8 @@ def worker_pool(executor: Executor | None, workers: int | None) -> Iterator[Exec
     try:
         yield pool
     finally:
-        pool.shutdown(cancel_futures=True)
+        # A shard that is still running was abandoned, so nothing need wait for it.
+        pool.shutdown(wait=False, cancel_futures=True)
 
 
 @contextmanager

@@ -10,14 +10,12 @@ from optdesign.core.arrays import Array
 from optdesign.results.design import DesignSummary
 from optdesign.results.search import Candidate
 from optdesign.search.batch import Batch
-from optdesign.search.ledger import Entry
+from optdesign.search.ledger import MOST_ON_FRONT, Entry
 from optdesign.search.powers import exact_power
 from optdesign.search.problem import Scales, quantised
 from optdesign.search.solve import Solution
 from optdesign.search.space import Space
 from optdesign.study.evaluation import Evaluator
-
-MOST_LISTED = 2000
 
 
 def best_designs(solution: Solution, point: Array) -> list[Candidate]:
@@ -43,8 +41,8 @@ def front(solution: Solution, point: Array) -> tuple[list[Candidate], bool]:
         return [], False
     ledger, problem = solution.task.ledger, solution.problem
     entries = ledger.front
-    if len(entries) > MOST_LISTED:
-        entries = [entries[place] for place in np.unique(np.linspace(0, len(entries) - 1, MOST_LISTED).astype(int))]
+    if len(entries) > MOST_ON_FRONT:
+        entries = [entries[place] for place in np.unique(np.linspace(0, len(entries) - 1, MOST_ON_FRONT).astype(int))]
     certain = not problem.trial.uncertainty
     local = replace(problem, points=point[None], references=np.ones(1), masses=None)
     lines: list[tuple[float, float, float, DesignSummary]] = []
@@ -57,7 +55,13 @@ def front(solution: Solution, point: Array) -> tuple[list[Candidate], bool]:
     lines = [line for line in sorted(lines, key=lambda line: line[:2]) if line[2] == line[2]]
     costs, criteria = (np.array([line[place] for line in lines]) for place in (0, 1))
     keep = np.flatnonzero(quantised(criteria) < np.r_[np.inf, np.minimum.accumulate(quantised(criteria))[:-1]])
-    whole = certain and solution.ending.complete and (ledger.whole or _one_cost(solution)) and entries is ledger.front
+    whole = (
+        certain
+        and solution.ending.complete
+        and (ledger.whole or _one_cost(solution))
+        and entries is ledger.front
+        and not ledger.thinned
+    )
     scales = problem.scales or (ledger.scales if whole else None)
     weights = (
         _weights(costs[keep], criteria[keep], scales) if certain and scales and np.isfinite(scales.cost).all() else {}

@@ -58,7 +58,7 @@ def optimise(
     fields = stated.fields
     fields["search"] = _search_summary(plan, solution, stated.point)
     fields["notes"] += [*input_notes(trial), *plan.notes, *solution.notes]
-    _add_comparisons(fields, plan, winner, planned, stated)
+    _add_comparisons(fields, Yardstick(plan, winner, solution.best[0].relaxed), planned, stated)
     return Result(command="optimise", **fields)
 
 
@@ -93,16 +93,14 @@ def _search_summary(plan: Plan, solution: Solution, point: Array) -> SearchSumma
     )
 
 
-def _add_comparisons(
-    fields: dict[str, Any], plan: Plan, winner: Evaluator, planned: Evaluator | None, stated: Standing
-) -> None:
-    yardstick, uncertainty = Yardstick(plan, winner), plan.trial.uncertainty
+def _add_comparisons(fields: dict[str, Any], yardstick: Yardstick, planned: Evaluator | None, stated: Standing) -> None:
+    plan, winner, uncertainty = yardstick.plan, yardstick.winner, yardstick.plan.trial.uncertainty
     fields["continuous"] = yardstick.summary(stated.point, _continuous_power(plan, yardstick, stated))
     if (own := yardstick.efficiency(winner)) is not None:
         fields["efficiency"] = min(own[0], 1.0) if own[0] < 1 + 1e-5 else own[0]
         fields["assumptions"]["efficiency"] = yardstick.describe()
-        if (own[2] is not None and not plan.problem.needs_power) or plan.rule == "efficiency":
-            fields["worst_case"] = uncertainty.named(own[2])  # type: ignore[arg-type]
+        if own[2] is not None and (plan.rule == "efficiency" or not plan.problem.needs_power):
+            fields["worst_case"] = uncertainty.named(own[2])
     if plan.rule == "efficiency":
         fields["robust"] = fields["robust"].model_copy(update={"proved": plan.exact})
     if planned is not None:

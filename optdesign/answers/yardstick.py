@@ -8,7 +8,6 @@ from optdesign.answers.summary import rows_text, size_shape
 from optdesign.core.arrays import Array
 from optdesign.errors import OptdesignError
 from optdesign.results.search import ContinuousOptimum
-from optdesign.search.cell_space import CellSpace
 from optdesign.search.continuous import RealDesign, continuous_optimum
 from optdesign.search.plan import Plan
 from optdesign.search.problem import Problem
@@ -23,7 +22,8 @@ _MOST_ROUNDS = 8
 class Yardstick:
     """The best real design for a plan's goal, under its rule for uncertainty."""
 
-    def __init__(self, plan: Plan, winner: Evaluator) -> None:
+    def __init__(self, plan: Plan, winner: Evaluator, relaxed_sizes: Array | None = None) -> None:
+        self._relaxed = relaxed_sizes
         self.plan, self.winner, self.prices = plan, winner, plan.trial.study.cost
         self.problem = plan.problem if plan.scenarios is None else plan.scenarios.problem
         if self.problem.goal == "admissible":
@@ -55,7 +55,7 @@ class Yardstick:
         """Return a design's efficiency, the share of its cost that it wastes, and where that is worst, if anywhere."""
         plan, problem, cost = self.plan, self.problem, self.prices.total(evaluator.design)
         if plan.scenarios is not None and plan.scenarios.reference is not None:
-            point, efficiency = plan.scenarios.efficiencies(evaluator)[0]
+            point, efficiency = plan.scenarios.least_efficiency(evaluator)
             return efficiency, self._waste(problem, efficiency, plan.scenarios.reference.best(point).cost / cost), point
         optimum = self.optimum
         if evaluator is not self.winner and plan.goal in ("cost", "admissible"):
@@ -141,12 +141,9 @@ class Yardstick:
 
     def _cells(self, problem: Problem) -> RealDesign | None:
         """Return the real sizes in the winner's own layout, as a family whose one size axis scales them."""
-        if problem.criterion.form is None or problem.masses is not None or problem.budget < np.inf:
+        sizes = self._relaxed
+        if sizes is None or problem.budget < np.inf:
             return None
-        ones = np.ones(len(self.winner.design.rows), dtype=int)
-        family = replace(self.winner.family, rows=self.winner.design.rows)
-        sizes = CellSpace(problem, family, ones).relax()[0]
-        family = replace(
-            family, size_scale=np.where(sizes > 1e-4, sizes, 0), size_index=np.zeros(sizes.shape, dtype=int)
-        )
-        return RealDesign(family, ones.astype(float), np.ones(1))
+        scale, index = np.where(sizes > 1e-4, sizes, 0), np.zeros(sizes.shape, dtype=int)
+        family = replace(self.winner.family, rows=self.winner.design.rows, size_scale=scale, size_index=index)
+        return RealDesign(family, np.ones(len(sizes)), np.ones(1))

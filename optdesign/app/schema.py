@@ -17,7 +17,7 @@ from optdesign.study.given_rows import GivenRows
 from optdesign.study.search_table import Search
 from optdesign.study.section import Section, literal_values, plain
 from optdesign.study.simulate_table import Simulate
-from optdesign.study.study import _DEFAULT_KINDS as DEFAULT_KINDS
+from optdesign.study.study import DEFAULT_KINDS
 
 #: What the form holds: the text of each field, by its dotted path. A blank field is a key that is not set.
 Entries: TypeAlias = Mapping[str, str]

@@ -123,8 +123,8 @@ def bounded(box: Box, ledger: Ledger) -> Box | None:
         box = replace(box, power=min(box.power, _power_bound(problem, information, supply)))
     allowed = float(ledger.allowed(np.array([box.cost]))[0]) ** (1 / problem.degree)
     mean = None if problem.masses is None else (problem.masses, problem.degree)
-    steps, target = (1000, None) if box.single and space.count == box.count else (100, allowed)
-    lower = relax(information, criterion_terms(problem), supply, steps=steps, target=target, mean=mean).lower
+    steps = 1000 if box.single and space.count == box.count else 100
+    lower = relax(information, criterion_terms(problem), supply, steps=steps, target=allowed, mean=mean).lower
     box = replace(box, criterion=max(box.criterion, min(lower, 1e30) ** problem.degree))
     return box if lower < np.inf and box.matters(ledger) else None
 

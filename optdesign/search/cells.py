@@ -17,7 +17,7 @@ from optdesign.search.solve import Found, Solution
 from optdesign.study.evaluation import Evaluator
 
 _QUICK, _MOST_PLACEMENTS = 1e5, 1e7
-_MOST_SPACES, _SHORTLIST, _STARTS = 50, 20, 8
+_MOST_SPACES, _SHORTLIST, _STARTS = 50, 20, 6
 
 
 def solve_cells(problem: Problem, method: SearchMethod, control: Control) -> Solution:
@@ -92,9 +92,14 @@ class _Search:
         self.space, self.problem = space, space.problem
         self.kept: dict[tuple[int, ...], tuple[float, ...]] = {}
         self.evaluations, self.lower = 0, 0.0
+        self.relaxed: Array | None = None
+        if self.problem.criterion.form is not None and self.problem.masses is None:
+            self.relaxed, self.lower = space.relax()
 
     def found(self, sizes: tuple[int, ...], merit: tuple[float, ...]) -> Found:
-        return Found(self.space.family, self.space.design(np.reshape(sizes, self.space.caps.shape)), merit[1])
+        return Found(
+            self.space.family, self.space.design(np.reshape(sizes, self.space.caps.shape)), merit[1], self.relaxed
+        )
 
     def visit_all(self, control: Control) -> bool:
         for sizes in self.space.placements(max(20, 20_000 // self.space.caps.size)):
@@ -106,10 +111,7 @@ class _Search:
 
     def exchange(self, control: Control, starts: int) -> bool:
         space, random = self.space, np.random.default_rng(control.seed)
-        relaxed = space.caps * space.total / space.caps.sum()
-        if self.problem.criterion.form is not None:
-            relaxed, lower = space.relax()
-            self.lower = lower if self.problem.masses is None else 0.0
+        relaxed = space.caps * space.total / space.caps.sum() if self.relaxed is None else self.relaxed
         for start in range(starts):
             if start and control.reason_to_stop:
                 return False

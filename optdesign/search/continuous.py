@@ -16,7 +16,7 @@ from optdesign.search.variables import Measures, Variables
 from optdesign.study.space import Family
 
 _MOST_ROWS = 48
-_FEASIBLE = 1e-6
+_FEASIBLE = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +66,7 @@ def family_optimum(problem: Problem, family: Family, start: RealDesign | None, *
         found = _optimise(
             Variables(problem, family, chosen, weights + family.least if best is None else counts, values, unbounded)
         )
-        if found is None or (best is not None and found.loss > best.loss * (1 - 1e-6)):
+        if found is None or (best is not None and found.loss > best.loss * (1 - 1e-5)):
             return best or found
         best, counts, values = found, found.counts, found.values
     return best
@@ -86,7 +86,9 @@ def _promising_rows(problem: Problem, family: Family, counts: Array | None, valu
     supply = Supply(least, spare, usage, np.array([most - each @ least for each, most in limits]))
     start = None if counts is None else np.maximum(counts - least, 0)
     mean = None if problem.masses is None else (problem.masses, problem.degree)
-    return relax(information, criterion_terms(problem), supply, start=start, mean=mean).weights
+    return relax(
+        information, criterion_terms(problem), supply, steps=150, tolerance=1e-4, start=start, mean=mean
+    ).weights
 
 
 def _optimise(variables: Variables) -> RealDesign | None:
@@ -143,7 +145,7 @@ def _optimise(variables: Variables) -> RealDesign | None:
                         "fun": slacks,
                         "jac": lambda point: np.column_stack([sign[:, None] * figures(point)[2], bounded]),
                     },
-                    options={"maxiter": 100, "ftol": 1e-10},
+                    options={"maxiter": 100, "ftol": 3e-8},
                 )
             figures(ended.x)
     except OptdesignError:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from optdesign.core.arrays import Array, Value
-from optdesign.search.exchange import improve
+from optdesign.search.exchange import shake_and_improve
 from optdesign.search.ledger import Ledger
 from optdesign.search.local import Point, ranked, run_shards
 from optdesign.search.method import Ending, SearchMethod, Task
@@ -12,6 +12,7 @@ from optdesign.study.fields import option, parameter
 
 #: With more slots than this, they all draw their rows from one distribution.
 _MOST_SEPARATE_SLOTS = 24
+_KICKS = 16
 
 
 class CrossEntropy(SearchMethod):
@@ -20,7 +21,7 @@ class CrossEntropy(SearchMethod):
     kind = "cross-entropy"
 
     samples: Value = parameter(
-        600, label="Designs per iteration", whole=True, at_least=10, at_most=100_000, ranged=False
+        500, label="Designs per iteration", whole=True, at_least=10, at_most=100_000, ranged=False
     )
     elite: Value = parameter(
         0.05,
@@ -40,7 +41,7 @@ class CrossEntropy(SearchMethod):
     )
     iterations: Value = parameter(100, label="Most iterations", whole=True, at_least=1, at_most=10_000, ranged=False)
     patience: Value = parameter(
-        4,
+        3,
         label="Patience",
         help="Stop after this many iterations without a gain.",
         whole=True,
@@ -48,7 +49,7 @@ class CrossEntropy(SearchMethod):
         ranged=False,
     )
     restarts: Value = parameter(
-        10, label="Independent runs", help="For each layout.", whole=True, at_least=1, at_most=10_000, ranged=False
+        5, label="Independent runs", help="For each layout.", whole=True, at_least=1, at_most=10_000, ranged=False
     )
     exchange: bool = option(True, label="Finish with exchange", help="Improve each run's best design by single moves.")
 
@@ -134,7 +135,7 @@ def _run(space: Space, ledger: Ledger, random: np.random.Generator, _: int, opti
             distribution.refit(places[elite], counts[elite], options.smoothing)
             if best is None or merits[0] < best.merit:
                 best, idle = Point(int(places[elite[0], 0]), counts[elite[0]], places[elite[0], 1:], merits[0]), 0
-        if idle >= options.patience:
+        if idle >= options.patience or (ledger.best and ledger.must_stop()):
             break
     if options.exchange and best is not None:
-        improve(space, ledger, best)
+        shake_and_improve(space, ledger, best, random, _KICKS)

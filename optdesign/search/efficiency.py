@@ -6,6 +6,7 @@ by improving the point and the rival in turn. The pool holds rivals on each side
 has a local minimum on each.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -20,6 +21,8 @@ from optdesign.search.worst_case import distinct_starts, in_chunks
 from optdesign.study.evaluation import Evaluator
 
 _MOST_SOLVED_POINTS = 64
+#: Points whose log efficiency screens within this of the least are worth polishing.
+_WINDOW = 0.05
 
 
 class Reference:
@@ -30,6 +33,8 @@ class Reference:
         self.unbounded = problem.trial.study.search.reference == "unbounded"
         self._best: dict[bytes, RealDesign] = {}
         self._pool: list[tuple[Evaluator, Array]] = []
+        self._extremes: list[Array] = []
+        self._minima: dict[bytes, Array] = {}
 
     @property
     def exact(self) -> bool:
@@ -64,22 +69,37 @@ class Reference:
         """Return a design's efficiency at one point."""
         return self.best(point).loss / float(np.exp(self.log_loss(evaluator, point[None])[0]))
 
-    def worst(self, evaluator: Evaluator) -> list[tuple[Array, float]]:
-        """Return local minima of a design's efficiency, with the efficiency at each, least first."""
-        cover = self.parameters.cover
-        if self.exact:
-            return sorted(((point, self.efficiency(evaluator, point)) for point in cover), key=lambda pair: pair[1])
+    def extremes(self) -> Array:
+        """Return a few points whose best designs differ most, which make good first scenarios."""
         if not self._pool:
             self._fill_pool()
-        ratios = np.array([losses for _, losses in self._pool]) - self.log_loss(evaluator, cover)
-        starts = list(distinct_starts(self.parameters, cover, ratios.min(axis=0), 3))
-        # Each rival's own worst point too, if it comes close: rivals on the other side show the other minimum.
-        starts += [
-            cover[line.argmin()] for line in ratios[np.argsort(ratios.min(axis=1))] if line.min() < ratios.min() + 0.03
-        ]
-        starts = list({start.tobytes(): start for start in starts}.values())[:7]
-        found = [self._descend(evaluator, start) for start in starts]
-        return sorted(found, key=lambda pair: pair[1])
+        return np.array(self._extremes[:2] or [self.parameters.centre])
+
+    def minima(self, evaluator: Evaluator) -> Iterator[tuple[Array, float]]:
+        """Yield local minima of a design's efficiency, with the efficiency at each. The likeliest comes first."""
+        if self.exact:
+            pairs = [(point, self.efficiency(evaluator, point)) for point in self.parameters.cover]
+            yield from sorted(pairs, key=lambda pair: pair[1])
+            return
+        self.extremes()
+        points = self.parameters.cover
+        rivals = np.array([losses for _, losses in self._pool])
+        if self._minima:
+            # Other designs' minima are good starts, and each has its own best design already.
+            found = np.array(list(self._minima.values()))
+            best = np.log([self.best(point).loss for point in found])
+            points, rivals = np.vstack([points, found]), np.hstack([rivals, np.tile(best, (len(rivals), 1))])
+        ratios = rivals - self.log_loss(evaluator, points)
+        lowest = ratios.min(axis=0)
+        near = np.flatnonzero(lowest < lowest.min() + _WINDOW)
+        starts = list(distinct_starts(self.parameters, points[near], lowest[near], 3))
+        # Each rival's own worst point too: a rival on the other side shows the other minimum.
+        own = ratios[np.argsort(ratios.min(axis=1))]
+        starts += [points[line.argmin()] for line in own if line.min() < lowest.min() + _WINDOW]
+        for start in list({start.tobytes(): start for start in starts}.values())[:7]:
+            point, value = self._descend(evaluator, start)
+            self._minima[point.round(6).tobytes()] = point
+            yield point, value
 
     def _descend(self, evaluator: Evaluator, point: Array) -> tuple[Array, float]:
         value = self.efficiency(evaluator, point)
@@ -89,7 +109,7 @@ class Reference:
             moved = self.parameters.polish(
                 lambda points, rival=rival: self.log_loss(rival, points) - self.log_loss(evaluator, points), point
             )  # type: ignore[misc]
-            if moved is point:
+            if np.all(np.abs(moved - point) <= 1e-5 * self.parameters.width):
                 break
             self.best(moved, best)
             gain = value - (lower := self.efficiency(evaluator, moved))
@@ -137,3 +157,4 @@ class Reference:
             chosen += np.random.default_rng(0).integers(len(screened), size=8).tolist()
         for place in dict.fromkeys(chosen):
             self._add(screened[place])
+            self._extremes.append(screened[place])

@@ -1,6 +1,6 @@
 """Exchange: from many starts, make the best single change until none helps."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import permutations
 
 import numpy as np
@@ -17,7 +17,9 @@ from optdesign.search.space import CHUNK_ENTRIES, Space
 from optdesign.search.terms import criterion_terms
 from optdesign.study.fields import parameter
 
-_MOST_MOVES = 400
+_Moves = Callable[[Space, Point], Iterator[tuple[Batch, Array]]]
+
+_MOST_MOVES, _KICK_TRIES, _MANY_SLOTS, _SHORTLIST = 400, 100, 12, 48
 _JUMPS = np.r_[1:7, 2 ** np.arange(3, 17)]
 
 
@@ -38,28 +40,46 @@ class Exchange(SearchMethod):
 
 
 def _run(space: Space, ledger: Ledger, random: np.random.Generator, number: int, _: object) -> None:
-    start = _random_start(space, ledger, random)
-    if start is None:
+    point = _random_start(space, ledger, random)
+    if point is None:
         return
-    point = improve(space, ledger, start)
-    if number == 0 and space.selections[point.selection].slots > 1 and boundable(space.problem):
-        rounded = _rounded_relaxation(space, ledger, point)
-        if rounded is not None:
-            improve(space, ledger, rounded)
+    slots = space.selections[point.selection].slots
+    if boundable(space.problem) and slots > 1 and (number == 0 or (slots > _MANY_SLOTS and number % 4 < 3)):
+        # Among many clusters a random design is far from any optimum, and the rounded relaxation is close.
+        point = improve(space, ledger, point, (_resizes,))
+        point = _rounded_relaxation(space, ledger, point, random if number else None) or point
+    improve(space, ledger, point)
 
 
-def improve(space: Space, ledger: Ledger, point: Point) -> Point:
+def improve(space: Space, ledger: Ledger, point: Point, kinds: tuple[_Moves, ...] | None = None) -> Point:
     """Make the best move until none helps. Every design met on the way is offered to the ledger."""
     for _ in range(_MOST_MOVES):
         current = point
-        for moves in (_swaps, _resizes):
+        for moves in kinds or (_swaps, _resizes):
             for batch, selections in moves(space, point):
                 rival = best_of(batch, selections, ledger)
                 if rival is not None and rival.merit < point.merit:
                     point = rival
-        if point is current:
+        if point is current or (ledger.best and ledger.must_stop()):
             break
     return point
+
+
+def shake_and_improve(space: Space, ledger: Ledger, point: Point, random: np.random.Generator, kicks: int) -> Point:
+    """Improve a design, then try to escape its local optimum by moving two groups of clusters at once."""
+    best = improve(space, ledger, point)
+    for _ in range(kicks):
+        selection = space.selections[best.selection]
+        if selection.slots < 2 or selection.distinct:
+            break
+        picks = np.tile(np.repeat(np.arange(len(space.rows)), best.counts - selection.base), (_KICK_TRIES, 1))
+        slots = random.choice(selection.slots, 2, replace=False)
+        picks[:, slots] = random.integers(len(space.rows), size=(_KICK_TRIES, 2))
+        batch = space.grid(selection.counts(picks), best.sizes[None])
+        kicked = best_of(batch, np.full(_KICK_TRIES, best.selection), ledger)
+        if kicked is not None and (rival := improve(space, ledger, kicked)).merit < best.merit:
+            best = rival
+    return best
 
 
 def best_of(batch: Batch, selections: Array, ledger: Ledger) -> Point | None:
@@ -69,7 +89,9 @@ def best_of(batch: Batch, selections: Array, ledger: Ledger) -> Point | None:
     if not len(places):
         return None
     line = batch.which_counts[places[0]]
-    return Point(int(selections[line]), batch.counts[line], batch.sizes[batch.which_sizes[places[0]]], merits[0])
+    return Point(
+        int(selections[line]), batch.counts[line].astype(int), batch.sizes[batch.which_sizes[places[0]]], merits[0]
+    )
 
 
 def random_counts(selection: Selection, random: np.random.Generator) -> Array:
@@ -87,13 +109,16 @@ def _random_start(space: Space, ledger: Ledger, random: np.random.Generator) -> 
     return None
 
 
-def _rounded_relaxation(space: Space, ledger: Ledger, point: Point) -> Point | None:
-    """Return the rounded optimal shares, at the total and sizes of a good design."""
+def _rounded_relaxation(space: Space, ledger: Ledger, point: Point, random: np.random.Generator | None) -> Point | None:
+    """Return the rounded optimal shares, at the total and sizes of a design. `random` shakes them first."""
     problem, place = space.problem, np.r_[point.selection, point.sizes]
     box = Box(space, place, place)
     mean = None if problem.masses is None else (problem.masses, problem.degree)
-    relaxed = relax(relaxed_information(box), criterion_terms(problem), supply_of(box, problem.budget), mean=mean)
-    counts = space.selections[point.selection].rounded(relaxed.weights[:-1])
+    relaxed = relax(
+        relaxed_information(box), criterion_terms(problem), supply_of(box, problem.budget), steps=120, mean=mean
+    )
+    shake = 1 if random is None else random.gamma(4, size=len(space.rows))
+    counts = space.selections[point.selection].rounded(relaxed.weights[:-1] * shake)
     return best_of(space.grid(counts[None], point.sizes[None]), place[:1], ledger)
 
 
@@ -104,16 +129,22 @@ def _swaps(space: Space, point: Point) -> Iterator[tuple[Batch, Array]]:
     takers = np.flatnonzero(point.counts == 0) if selection.distinct else np.arange(rows)
     if not len(donors) or not len(takers) or rows == 1:
         return
-    # Rows with many clusters also give several at once, which shortens the walk in large trials.
-    spare = (point.counts - selection.base) // selection.step
-    gifts = [
-        (donor, 4**power) for donor in donors for power in range(9) if 4**power == 1 or 2 * 4**power <= spare[donor]
-    ]
-    sources, amounts = np.repeat(np.array(gifts), len(takers), axis=0).T
-    targets, amounts = np.tile(takers, len(gifts)), amounts * selection.step
     features = space.features(point.sizes[None])
     table = features.table[:, 0]
     total = point.counts.astype(float) @ table
+    if len(donors) * len(takers) > _SHORTLIST**2 and point.merit[0] == 0 and _only_precision_counts(space, point):
+        added = features.covariance(
+            total[:, None] + selection.step * table[:, takers], np.array(selection.total + selection.step)
+        )
+        # The largest variance hides what a row does for the others, so the mean variance has a say too.
+        scores = space.problem.pooled_criterion(added), np.einsum("pnii->n", added)
+        takers = takers[np.unique([np.argsort(score, kind="stable")[:_SHORTLIST] for score in scores])]
+    # Rows with many clusters also give several at once, which shortens the walk in large trials.
+    spare = (point.counts - selection.base) // selection.step
+    gifts = [(donor, 4**power) for donor in donors for power in range(9) if power == 0 or 2 * 4**power <= spare[donor]]
+    sources, amounts = np.repeat(np.array(gifts), len(takers), axis=0).T
+    targets, amounts = np.tile(takers, len(gifts)), amounts * selection.step
+    variances = np.einsum("pnii->pni", features.covariance(total[:, None], np.array(selection.total)))
     chunk = max(1, CHUNK_ENTRIES // max(space.width, rows))
     # With very many rows, each pass looks at a share of the moves, which changes as the design does.
     stride = 1 + len(targets) // (8 * chunk)
@@ -121,18 +152,21 @@ def _swaps(space: Space, point: Point) -> Iterator[tuple[Batch, Array]]:
     for part in np.array_split(moves, 1 + len(moves) // chunk):
         source, target, amount, line = sources[part], targets[part], amounts[part], np.arange(len(part))
         sums = total[:, None] + amount[:, None] * (table[:, target] - table[:, source])
-        counts = np.tile(point.counts.astype(np.int32), (len(part), 1))
+        counts = np.tile(point.counts.astype(float), (len(part), 1))
         counts[line, source] -= amount
         counts[line, target] += amount
         covariance = features.covariance(sums, np.array(selection.total))
         # Taking away the last cluster with some effect leaves rounding error where there should be 0.
-        lost = (np.einsum("pnii->pni", covariance) > 1e9 * _variances(features, total, selection)).any(axis=-1)
+        lost = (np.einsum("pnii->pni", covariance) > 1e9 * variances).any(axis=-1)
         covariance[lost] = np.nan
         yield space.batch(counts, point.sizes[None], line, 0 * line, covariance), np.full(len(part), point.selection)
 
 
-def _variances(features: Value, total: Array, selection: Selection) -> Array:
-    return np.einsum("pnii->pni", features.covariance(total[:, None], np.array(selection.total)))
+def _only_precision_counts(space: Space, point: Point) -> bool:
+    """Say whether rows differ in nothing but their information, so that it alone can shortlist them."""
+    if space.family.layout.limits or space.problem.where is not None or not space.problem.trial.study.cost.additive:
+        return False
+    return bool(np.ptp(space.prices(point.sizes[None])) == 0)
 
 
 def _resizes(space: Space, point: Point) -> Iterator[tuple[Batch, Array]]:

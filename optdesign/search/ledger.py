@@ -1,6 +1,6 @@
 """The best designs met so far. Every method reports to a ledger, which alone applies the limits and breaks ties."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,6 +9,9 @@ from optdesign.core.arrays import Array
 from optdesign.search.batch import Batch
 from optdesign.search.powers import ceiling_is_exact, exact_power, power_ceiling
 from optdesign.search.problem import SLACK, Problem, Scales, quantised
+
+#: A longer front is thinned, unless the admissible goal has still to choose from it.
+MOST_ON_FRONT = 2000
 
 
 @dataclass(frozen=True, order=True)
@@ -36,10 +39,11 @@ class Ledger:
     With `whole`, methods must offer every design that could join the front or be an extreme, not only the best.
     """
 
-    def __init__(self, problem: Problem, *, whole: bool = False) -> None:
-        self.problem, self.whole = problem, whole
+    def __init__(self, problem: Problem, *, whole: bool = False, must_stop: Callable[[], object] = bool) -> None:
+        self.problem, self.whole, self.must_stop = problem, whole, must_stop
         self.best: list[Entry] = []
         self.front: list[Entry] = []
+        self.thinned = False
         self.evaluations = 0
         self._front = np.empty((2, 0))
         #: The least cost, minus the greatest, the least criterion, and minus the greatest.
@@ -93,7 +97,7 @@ class Ledger:
         for entry in sorted(self.front + entries, key=lambda each: (each.cost, each.criterion, _identity(each))):
             if not front or entry.criterion < front[-1].criterion:
                 front.append(entry)
-        self.front = front
+        self.front = front = [front[place] for place in self._thin(np.arange(len(front)))]
         self._front = np.array([(entry.cost, entry.criterion) for entry in front]).reshape(-1, 2).T
 
     def rescore(self, problem: Problem) -> None:
@@ -101,6 +105,12 @@ class Ledger:
         losses = quantised(problem.loss(self._front[0], self._front[1], np.zeros(len(self.front))))
         self.front = [replace(entry, loss=loss) for entry, loss in zip(self.front, losses.tolist(), strict=True)]
         self.problem, self.best = problem, sorted(self.front)[: problem.keep]
+
+    def _thin(self, places: Array) -> Array:
+        if len(places) <= MOST_ON_FRONT or (self.problem.goal == "admissible" and self.problem.scales is None):
+            return places
+        self.thinned = True
+        return places[np.linspace(0, len(places) - 1, MOST_ON_FRONT // 2).astype(int)]
 
     def _front_at(self, cost: Array) -> Array:
         return np.r_[np.inf, self._front[1]][np.searchsorted(self._front[0], cost, side="right")]
@@ -128,6 +138,9 @@ class Ledger:
             if problem.goal == "power":
                 loss[tried] = quantised(2 - exact[passed])
             tried = tried[_leaders(loss[tried], cost[tried], criterion[tried], problem.keep)]
+            if len(tried) > MOST_ON_FRONT + problem.keep:
+                by_merit = tried[np.lexsort((criterion[tried], cost[tried], loss[tried]))]
+                tried = np.union1d(by_merit[: MOST_ON_FRONT // 2], self._thin(tried[np.argsort(cost[tried])]))
             self.merge(_entries(batch.take(tried), loss[tried], cost[tried], criterion[tried]))
 
     def _passes(self, batch: Batch, *, powered: bool) -> tuple[Array, Array]:
@@ -176,7 +189,7 @@ def _leaders(loss: Array, cost: Array, criterion: Array, count: int) -> Array:
 
 
 def _entries(batch: Batch, loss: Array, cost: Array, criterion: Array) -> list[Entry]:
-    counts, sizes = batch.counts[batch.which_counts], batch.sizes[batch.which_sizes].tolist()
+    counts, sizes = batch.counts[batch.which_counts].astype(int), batch.sizes[batch.which_sizes].tolist()
     used: list[list[tuple[int, int]]] = [[] for _ in sizes]
     lines, rows = np.nonzero(counts)
     for line, row, count in zip(lines.tolist(), rows.tolist(), counts[lines, rows].tolist(), strict=True):

@@ -77,12 +77,13 @@ def run_shards(task: Task, run: Run, options: Any, runs: int, doing: str) -> boo
     control = task.control
     jobs = [(run, options, space, control.seed, number) for number in range(runs) for space in task.spaces]
     done = 0
+    control.report(doing, 0)
     # The first runs are made here, so that even the shortest time limit gives a design. So are all runs with a
     # predicate, which may not survive a journey to another process.
     while done < len(jobs) and (task.problem.where is not None or not task.ledger.best or len(jobs) - done == 1):
         if control.reason_to_stop and (task.ledger.best or done >= 4 * len(task.spaces)):
             return False
-        _absorb(task.ledger, *_shard(*jobs[done]))
+        _absorb(task.ledger, *_shard(*jobs[done], lambda: control.reason_to_stop))
         done += 1
         control.report(doing, done / len(jobs))
     while done < len(jobs) and not control.reason_to_stop:
@@ -95,8 +96,10 @@ def run_shards(task: Task, run: Run, options: Any, runs: int, doing: str) -> boo
     return done == len(jobs)
 
 
-def _shard(run: Run, options: Any, space: Space, seed: int, number: int) -> tuple[list[Entry], int, Array]:
-    ledger = Ledger(space.problem)
+def _shard(
+    run: Run, options: Any, space: Space, seed: int, number: int, must_stop: Callable[[], object] = bool
+) -> tuple[list[Entry], int, Array]:
+    ledger = Ledger(space.problem, must_stop=must_stop)
     run(space, ledger, np.random.default_rng([seed, space.number, number]), number, options)
     return ledger.best + ledger.front, ledger.evaluations, ledger.extremes
 

@@ -36,6 +36,7 @@ def relax(
     supply: Supply,
     *,
     steps: int = 300,
+    tolerance: float = 1e-5,
     target: float | None = None,
     mean: tuple[Array, float] | None = None,
     start: Array | None = None,
@@ -72,8 +73,10 @@ def relax(
         lower = max(lower, 1 / reach) if reach > 0 else np.inf
         if value < best.value and np.all(supply.usage @ weights <= supply.room + 1e-3 * np.abs(supply.room) + 1e-6):
             best = Relaxed(weights, float(value), 0.0)
-        decided = target is not None and (lower > target or (best.value < target and lower > 0.98 * best.value))
-        if decided or lower >= best.value * (1 - 1e-6) or lower == np.inf or (not supply.spare and step >= 30):
+        decided = target is not None and (
+            lower > target or best.value - lower < min(0.03 * (target - best.value), 0.02 * lower)
+        )
+        if decided or lower >= best.value * (1 - tolerance) or lower == np.inf or (not supply.spare and step >= 30):
             break
         if last is not None:
             # Lengthen the step while it helps; shorten it when it overshoots.
@@ -99,7 +102,10 @@ def _mean_factors(terms: Terms, ratios: Array, masses: Array, degree: float) -> 
 
 def _project(weights: Array, supply: Supply, prices: Array) -> Array:
     """Tilt the weights until they fit the room, and leave the Lagrange multipliers in `prices`."""
-    logs = np.log(np.maximum(weights, 1e-12 * weights.max()))
+    weights = np.maximum(weights, 1e-12 * weights.max())
+    if not len(prices):
+        return supply.spare * weights / weights.sum()
+    logs = np.log(weights)
 
     def tilted() -> Array:
         exponent = logs - prices @ supply.usage

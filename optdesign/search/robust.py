@@ -30,9 +30,11 @@ class Scenarios:
         self.parameters, self.reference = parameters, reference
         #: Whether the scenarios are all the valid points.
         self.complete = parameters.finite and len(parameters.cover) <= _FEW_POINTS
-        self.problem = self._with(
-            problem, parameters.cover if self.complete else parameters.centre[None] if known is None else known
-        )
+        if self.complete:
+            known = parameters.cover
+        elif known is None:
+            known = parameters.centre[None] if reference is None else reference.extremes()
+        self.problem = self._with(problem, known)
         self._worst: dict[bytes, list[tuple[Array, float]]] = {}
 
     def search(self, solve: Callable[[Problem], Solution], must_stop: Callable[[], object]) -> Solution:
@@ -63,7 +65,8 @@ class Scenarios:
             loss = float(
                 problem.loss(np.array(problem.trial.study.cost.total(evaluator.design)), np.array(assumed), np.ones(()))
             )
-            added += [point for point, value in self.efficiencies(evaluator)[:3] if value * loss < 1 - tolerance]
+            point, value = self.least_efficiency(evaluator, enough=(1 - 1000 * tolerance) / loss)
+            added += [point] if value * loss < 1 - tolerance else []
         elif problem.goal != "power":
             point, value = worst_criterion(self.parameters, evaluator, problem.criterion, problem.points)
             added += [point] if value > assumed * (1 + tolerance) else []
@@ -71,15 +74,20 @@ class Scenarios:
             self.problem = self._with(problem, np.vstack([problem.points, np.unique(added, axis=0)]))
         return bool(added)
 
-    def efficiencies(self, evaluator: Evaluator) -> list[tuple[Array, float]]:
-        """Return the local minima of a design's efficiency, least first."""
+    def least_efficiency(self, evaluator: Evaluator, enough: float = 0.0) -> tuple[Array, float]:
+        """Return where a design's efficiency is least and its value there, or the first place it is below `enough`."""
         assert self.reference is not None
         design = evaluator.design
         key = design.rows.tobytes() + design.clusters.tobytes() + design.size.tobytes()
         if key not in self._worst:
-            self._worst[key] = self.reference.worst(evaluator)
+            minima = []
+            for point, value in self.reference.minima(evaluator):
+                if value < enough:
+                    return point, value
+                minima.append((point, value))
+            self._worst[key] = minima
         known = [(point, self.reference.efficiency(evaluator, point)) for point in self.problem.points]
-        return sorted(self._worst[key] + known, key=lambda pair: pair[1])
+        return min(self._worst[key] + known, key=lambda pair: pair[1])
 
     def _with(self, problem: Problem, points: Array) -> Problem:
         divisors = [1.0 if self.reference is None else self.reference.divisor(point) for point in points]
@@ -90,6 +98,9 @@ class Scenarios:
 
     def _unsettled(self, solution: Solution, winners: list[Evaluator]) -> Solution:
         """Restate the last winners at their true worst cases. The lower bound from fewer scenarios still holds."""
+        if self.reference is not None:
+            worst = [self.least_efficiency(winner)[0] for winner in winners]
+            self.problem = self._with(self.problem, np.vstack([self.problem.points, worst]))
         problem, best = replace(self.problem, scales=solution.problem.scales), []
         for found, winner in zip(solution.best, winners, strict=True):
             figures = winner.figures(problem.points)

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from optdesign.core.arrays import Array
 from optdesign.core.design import Design
 from optdesign.search.boxes import relaxation_bound
 from optdesign.search.exchange import Exchange
@@ -21,6 +22,8 @@ class Found:
     family: Family
     design: Design
     loss: float
+    #: For free sizes, the best real number of people in each cell.
+    relaxed: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -108,7 +108,7 @@ class Space:
 
     def pairs(self, counts: Array, sizes: Array) -> Batch:
         """Evaluate line i of `counts` with line i of `sizes`."""
-        first, group = distinct_rows(sizes)
+        first, group = distinct_rows(sizes) if np.ptp(sizes, axis=0).any() else (np.zeros(1, int), 0 * sizes[:, 0])
         effects = self.problem.trial.arms.effects
         covariance = np.empty((len(self.problem.points), len(counts), effects, effects))
         step = self.sizes_at_once if len(self.rows) <= 16 else 1
@@ -167,7 +167,7 @@ class Space:
 
     def df(self, counts: Array) -> Array:
         """Return the degrees of freedom of each line of counts."""
-        if not self.df_is_counted:
+        if not self.df_is_counted or self.problem.trial.test.statistic == "z":
             return np.full(len(counts), np.inf)
         return counted_df(
             self.problem.trial, self.family, counts @ (self.cells > 0), counts @ self.cells, self.parameters

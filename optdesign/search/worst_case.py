@@ -9,7 +9,7 @@ from optdesign.search.parameter_set import ParameterSet
 from optdesign.study.evaluation import Evaluator
 from optdesign.study.kinds import CriterionKind
 
-_STARTS = 4
+_STARTS = 3
 
 
 def in_chunks(function: Callable[[Array], Array], points: Array) -> Array:
@@ -22,12 +22,11 @@ def least(
 ) -> tuple[Array, float]:
     """Return the valid point at which a function is least, and its value there. `known` are more points to screen."""
     points = parameters.cover if known is None else np.vstack([known, parameters.cover])
-    ends = np.array(
-        [
-            parameters.polish(function, start)
-            for start in distinct_starts(parameters, points, in_chunks(function, points))
-        ]
-    )
+    values = in_chunks(function, points)
+    # Only points much nearer the least than a typical one are worth polishing.
+    near = values <= (values.min() + np.median(values)) / 2
+    starts = distinct_starts(parameters, points[near], values[near])
+    ends = np.array([parameters.polish(function, start) for start in starts])
     values = function(ends)
     best = int(np.argmin(values))
     return ends[best], float(values[best])

@@ -15,7 +15,7 @@ from optdesign.study.simulate_table import Simulate
 from optdesign.version import FORMAT
 
 _KINDS = {"design": "designs", "outcome": "outcomes", "correlation": "correlations", "cost": "costs"}
-_DEFAULT_KINDS = {"outcome": "continuous", "cost": "linear"}
+DEFAULT_KINDS = {"outcome": "continuous", "cost": "linear"}
 _TABLES: dict[str, type[Section]] = {"analysis": Analysis, "search": Search, "simulate": Simulate}
 
 
@@ -36,7 +36,7 @@ class Study(Section):
     def to_dict(self) -> dict[str, Any]:
         """Return the study as plain data that needs no other file."""
         data = super().to_dict()
-        if data["cost"]["kind"] == _DEFAULT_KINDS["cost"]:
+        if data["cost"]["kind"] == DEFAULT_KINDS["cost"]:
             del data["cost"]["kind"]
         if self.planned is not None and not self.planned.kind:
             del data["planned"]["kind"]
@@ -77,5 +77,5 @@ class Study(Section):
     @classmethod
     def _read(cls, key: str, value: Any) -> Any:
         if key in _KINDS:
-            return parse_kind(_KINDS[key], value, _DEFAULT_KINDS.get(key))
+            return parse_kind(_KINDS[key], value, DEFAULT_KINDS.get(key))
         return _TABLES[key].parse(value) if key in _TABLES else super()._read(key, value)
