@@ -1,6 +1,6 @@
 """A simulation cut into batches. A batch depends only on the study, the seed and its number, never on a worker."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import Literal
 
 import numpy as np
@@ -115,11 +115,20 @@ class Plan:
             return self.analyse(data)
 
     def analyse(self, data: Summaries) -> Replicates:
-        """Fit and test a batch of trials."""
+        """Fit and test a batch of trials. A GEE that fails without bounds is tried again within them."""
+        found = self._analysed(data, self.linear)
+        failed = np.flatnonzero(np.isnan(found.estimate).any(axis=1))
+        if self.linear is not None and len(failed):
+            again = self._analysed(data.subset(failed), None)
+            for field in fields(Replicates):
+                getattr(found, field.name)[failed] = getattr(again, field.name)
+        return found
+
+    def _analysed(self, data: Summaries, linear: LinearStructure | None) -> Replicates:
         from scipy.special import ndtri, stdtrit
 
         model, effects = self.model, self.model.effects
-        fitted = fit_mixed(model, data) if self.fit == "mixed" else fit_gee(model, data, self.linear)
+        fitted = fit_mixed(model, data) if self.fit == "mixed" else fit_gee(model, data, linear)
         fitted = without_separation(model, fitted, data.seen)
         beta, found = covariances(model, fitted, data.seen, self._working(fitted, data))
         estimate = beta[:, -effects:]

@@ -1,9 +1,13 @@
 """What power and type I error does the analysis really have?"""
 
+import pickle
+import sys
 from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import Executor, Future
-from dataclasses import fields
+from dataclasses import dataclass, fields
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -81,14 +85,32 @@ def _usual_df(evaluator: Evaluator, predicted: Result) -> float:
     return predicted.df or evaluator.design.total_clusters - evaluator.family.layout.df_lost
 
 
+@dataclass(frozen=True)
+class _Job:
+    """Runs a plan's batches. Sent to another process, it takes along any plug-in that was loaded from a file."""
+
+    plan: Plan
+
+    def __call__(self, null: bool, number: int, count: int) -> Replicates:
+        return self.plan.run(null, number, count)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # The plan stays packed until it is run, because a dask scheduler would pickle it again without the plug-in.
+        return partial, (_run_packed, sys.modules.get("cloudpickle", pickle).dumps(self.plan))
+
+
+def _run_packed(plan: bytes, null: bool, number: int, count: int) -> Replicates:
+    return _Job(pickle.loads(plan))(null, number, count)
+
+
 def _batches(plan: Plan, total: int, pool: Executor) -> Iterator[tuple[bool, Replicates]]:
     """Run every batch, and yield them in order."""
     waiting: deque[tuple[bool, Future[Replicates]]] = deque()
-    size = plan.batch
+    size, job = plan.batch, _Job(plan)
     try:
         for number, start in enumerate(range(0, total, size)):
             for null in (False, True):
-                waiting.append((null, pool.submit(plan.run, null, number, min(size, total - start))))
+                waiting.append((null, pool.submit(job, null, number, min(size, total - start))))
             while len(waiting) > _IN_FLIGHT * (start + size < total):
                 yield waiting[0][0], waiting[0][1].result()
                 waiting.popleft()

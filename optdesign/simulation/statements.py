@@ -46,7 +46,7 @@ def fitting(plan: Plan) -> str:
         method = "GEE with matrix-adjusted estimating equations (MAEE)"
     else:
         method = "REML" if plan.model.family.linear else "penalised quasi-likelihood with REML"
-    limits = "without bounds" if plan.linear else "within the range in which the model exists"
+    limits = "without bounds unless that fails" if plan.linear else "within the range in which the model exists"
     text = f"Each trial is fitted by {method}."
     if structure.unknowns:
         text += f" It estimates {estimated(structure)}, {limits}."

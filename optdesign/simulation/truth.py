@@ -8,7 +8,7 @@ from optdesign.core.arrays import Array
 from optdesign.core.cells import Cell, Pair
 from optdesign.core.design import Design
 from optdesign.errors import PluginError, StudyError
-from optdesign.simulation.batch import least_eigenvalue, outer, square_root
+from optdesign.simulation.batch import diagonal, least_eigenvalue, outer, square_root, transposed
 from optdesign.simulation.covariances import Covariances
 from optdesign.simulation.discrete_draws import ConditionalDraws, DiscreteDraws, MarginalDraws
 from optdesign.simulation.families import Family
@@ -22,6 +22,7 @@ from optdesign.study.trial import Trial
 MOST_ENTRIES = 2_000_000
 _MOST_PEOPLE = 10_000_000
 _MOST_MOVED = 0.05
+_LEAST_OWN_SHARE = 1e-4
 
 
 class Truth:
@@ -91,14 +92,7 @@ class Truth:
         used = outer(self.seen if len(between) > 1 else self.seen.max(axis=0))
         between, within = between * used, within * used
         padded = np.where(used, within, np.eye(mean.shape[1]))
-        if min(least_eigenvalue(between), least_eigenvalue(within)) < -1e-9 or (
-            not self.distribution.conditional and least_eigenvalue(padded) < 1e-11
-        ):
-            raise StudyError(
-                "correlation",
-                "is not a sum of random effects and people's own variation, so no people can be drawn from it. The "
-                "covariance between people must be positive semidefinite, and that within them positive definite.",
-            )
+        self._check_levels(between, within, padded)
         if family.name == "normal":
             return NormalDraws(slots, mean[row], square_root(between)[lines], np.linalg.cholesky(padded)[lines])
         dispersion = self.distribution.dispersion
@@ -152,12 +146,32 @@ class Truth:
         if size[size > 0].min() < 1:
             raise StudyError(
                 f"{self.trial.table}.size",
-                f"is {size[size > 0].min():g}, but a trial needs whole people. Give at least 1.",
+                f"is {size[size > 0].min():.15g}, but a trial needs whole people. Give at least 1.",
             )
         closed = self.correlation.model_copy(update={"churn": 0}) if covariances.churn else self.correlation
         cohort = covariances.follows_people(covariances.of_cells(self.scaling, closed)[1]) and covariances.churn < 1
         size_cv, outcomes = self.trial.design.size_cv, self.outcome.outcomes
         return Sampling(size[self.row], size_cv, outcomes, cohort, covariances.churn * cohort, covariances.subclusters)
+
+    def _check_levels(self, between: Array, within: Array, padded: Array) -> None:
+        """Refuse covariances that no people have. `padded` is `within` with a variance of 1 in unused slots."""
+        if min(least_eigenvalue(between), least_eigenvalue(within)) < -1e-9:
+            raise StudyError(
+                "correlation",
+                "is not a sum of random effects and people's own variation, so no people can be drawn from it. Make "
+                "the covariances between people and within them both positive semidefinite.",
+            )
+        if self.distribution.conditional:
+            return
+        root = np.linalg.pinv(square_root(between + padded) / np.sqrt(diagonal(between + padded))[..., None])
+        share = root @ (padded / outer(np.sqrt(diagonal(between + padded)))) @ transposed(root)
+        if least_eigenvalue(padded) < 1e-9 or np.linalg.eigvalsh(share).min() < _LEAST_OWN_SHARE:
+            raise StudyError(
+                "correlation",
+                f"leaves people less than {_LEAST_OWN_SHARE:g} of the variance as their own, which is too "
+                "little to fit. "
+                "Keep every correlation further below 1.",
+            )
 
     def _check_size(self, slots: int) -> None:
         if len(self.row) * slots**2 > MOST_ENTRIES:

@@ -137,7 +137,7 @@ def test_bad_pilots_are_refused(data, options, words):
 
 @pytest.mark.parametrize(("outcome", "correlation"), [(BINARY, NESTED), (BENEFIT, BIVARIATE)])
 def test_a_written_trial_is_fitted_and_pasted_into_a_study(outcome, correlation, tmp_path, capsys):
-    source = study({**CROSSOVER, "clusters": 6}, outcome, correlation, replicates=7)
+    source = study({**CROSSOVER, "clusters": 10}, outcome, correlation, replicates=7)
     path, trial = tmp_path / "study.json", tmp_path / "trial.csv"
     path.write_text(json.dumps(source))
     command = [

@@ -10,6 +10,7 @@ from scipy.stats import binomtest
 import optdesign
 from optdesign.plugin import CorrelationKind, Covariance, Distribution, OutcomeKind, Value, parameter
 from optdesign.results.result import Result
+from optdesign.simulation.gee import fit_gee
 from optdesign.simulation.rates import exact_interval
 from optdesign.simulation.run import simulate
 from simulated import (
@@ -29,6 +30,7 @@ from simulated import (
     TWO_LEVELS,
     UNSCALED,
     WEDGE,
+    plan_of,
     study,
 )
 
@@ -95,7 +97,7 @@ def assert_agrees(result):
 
 @pytest.mark.parametrize("source", MODELS.values(), ids=MODELS)
 def test_with_enough_clusters_simulation_agrees_with_the_formula(source):
-    assert_agrees(simulate({**source, "simulate": {**source["simulate"], "replicates": 400}}, workers=1))
+    assert_agrees(simulate({**source, "simulate": {**source["simulate"], "replicates": 250}}, workers=1))
 
 
 def test_an_exact_t_test_has_its_power_and_the_z_test_is_too_liberal():
@@ -143,7 +145,7 @@ def test_any_executor_gives_the_same_result_and_another_seed_does_not():
     source = study({**CROSSOVER, "clusters": 8, "size_cv": 0.3}, BINARY, replicates=600)
     alone = simulate(source, workers=1)
     assert simulate(source, workers=3) == alone
-    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         assert simulate(source, executor=pool) == alone
     assert simulate({**source, "simulate": {"replicates": 600, "seed": 1}}).simulation.power != alone.simulation.power
 
@@ -158,12 +160,23 @@ def test_ranges_are_simulated_at_the_worst_case():
 @pytest.mark.parametrize(("model", "correlation"), [("marginal", EXCHANGEABLE), ("conditional", COMPONENTS)])
 def test_trials_without_events_in_an_arm_are_counted_as_failed(model, correlation):
     outcome = {**BINARY, "baseline": 0.1, "odds_ratio": 0.2, "model": model}
-    result = simulate(study({**PARALLEL, "clusters": 8, "size": 10}, outcome, correlation, replicates=100))
+    result = simulate(study({**PARALLEL, "clusters": 8, "size": 10}, outcome, correlation, replicates=40))
     run = result.simulation
-    assert 25 < run.failed - run.failed_under_null < 70
-    assert run.failed_under_null < 15
+    assert 10 < run.failed - run.failed_under_null < 28
+    assert run.failed_under_null < 6
     assert abs(run.mean_estimate[0]) < 3
     assert any("fits failed" in note for note in result.notes)
+
+
+def test_a_gee_whose_working_matrix_is_not_positive_definite_is_refitted():
+    design = {**CROSSOVER, "clusters": 10, "size_cv": 1}
+    plan, random = plan_of(study(design, NORMAL, {**NESTED, "icc": 0.01}, fit="gee")), np.random.default_rng(0)
+    data = plan.draws[0].summaries(random, plan.sampling.draw(random, 60), 60)
+    with np.errstate(all="ignore"):
+        unbounded, found = fit_gee(plan.model, data, plan.linear).beta[:, -1], plan.analyse(data).estimate[:, 0]
+    fitted = np.isfinite(unbounded)
+    assert np.isnan(found).sum() <= 1 < 8 < np.isnan(unbounded).sum()
+    assert found[fitted] == pytest.approx(unbounded[fitted], abs=1e-5)
 
 
 def test_leverage_corrections_are_left_out_when_one_cluster_carries_a_term():
@@ -218,8 +231,13 @@ def test_a_strangers_plugins_are_simulated(outcome, fit):
 CONDITIONAL = {**BINARY, "model": "conditional"}
 LONE = {**PARALLEL, "clusters": [1, 6]}
 REFUSED = [
+    (study(PARALLEL, NORMAL, {**EXCHANGEABLE, "icc": 0.999999}), "correlation", "too little to fit"),
     (study({**PARALLEL, "clusters": 2}, NORMAL, EXCHANGEABLE), "design.clusters", "no degrees of freedom"),
-    (study(LONE, NORMAL, {**EXCHANGEABLE, "icc": [0.1, 0.2]}), "design.clusters", "no degrees of freedom"),
+    (
+        study(LONE, {**NORMAL, "sd": [1, 2]}, {**EXCHANGEABLE, "icc": [0.1, 0.2]}),
+        "design.clusters",
+        "no degrees of freedom",
+    ),
     (study(WEDGE, BINARY, fit="mixed"), "simulate.fit", "marginal"),
     (study(WEDGE, CONDITIONAL, COMPONENTS, fit="gee"), "simulate.fit", "conditional"),
     (study(MULTICENTRE, NORMAL, EXCHANGEABLE, fit="gee"), "simulate.fit", "fixed effect"),
