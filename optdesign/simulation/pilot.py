@@ -69,7 +69,9 @@ def fit(
                 "The fit did not converge. Look for an arm or period without events, or outcomes that do not vary "
                 "within clusters, and try a simpler correlation or another link."
             )
-        found = PilotFit(model, summaries, fitted, _jackknife(model, summaries.data, how), how, scale, pivotal)
+        found = PilotFit(
+            model, summaries, fitted, _jackknife(model, summaries.data, how, fitted.theta[0]), how, scale, pivotal
+        )
         return pilot_table(found, names, [*pilot.notes, *notes])
 
 
@@ -155,12 +157,14 @@ def _fitted(model: Regression, data: Summaries, method: str) -> Fitted:
     return without_separation(model, fitted, data.seen) if model.effects else fitted
 
 
-def _jackknife(model: Regression, data: Summaries, method: str) -> Array:
-    """Return θ from each fit without one cluster, or without one of 40 groups of them; NaN where that fails."""
+def _jackknife(model: Regression, data: Summaries, method: str, theta: Array) -> Array:
+    """Return θ from each fit without one cluster, or in large data one of 10 to 40 groups; NaN where that fails."""
     clusters = data.mean.shape[1]
-    groups = min(clusters, _JACKKNIFE_GROUPS)
+    groups = min(clusters, _JACKKNIFE_GROUPS, max(10, 4 * _JACKKNIFE_ENTRIES // data.scatter.size))
     kept = (np.arange(clusters) % groups != np.arange(groups)[:, None])[..., None]
-    quick, found = replace(model, tolerance=1e-7), []
+    starts = zip(model.structure.unknowns, theta, strict=True)
+    near = replace(model.structure, unknowns=tuple(replace(each, start=float(each.value(at))) for each, at in starts))
+    quick, found = replace(model, structure=near, tolerance=1e-5), []
     for part in np.array_split(kept, min(groups, 1 + groups * data.scatter.size // _JACKKNIFE_ENTRIES)):
         fitted = _fitted(quick, Summaries(data.size * part, data.mean * part, data.scatter * part[..., None]), method)
         found.append(np.where(np.isfinite(fitted.beta).all(axis=1, keepdims=True), fitted.theta, np.nan))
