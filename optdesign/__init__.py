@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from optdesign.results.table import Table as Table
     from optdesign.simulation.pilot import fit as fit
     from optdesign.simulation.run import simulate as simulate
+    from optdesign.simulation.trial_data import simulate_trial as simulate_trial
     from optdesign.study.loading import load_study as load_study
     from optdesign.study.study import Study as Study
     from optdesign.symbolic.derive import derive as derive
@@ -60,6 +61,7 @@ _HOMES = {
     "report_html": "report.page",
     "save": "answers.saving",
     "simulate": "simulation.run",
+    "simulate_trial": "simulation.trial_data",
     "solve": "questions.solve",
     "sweep": "questions.sweep",
     "verify": "symbolic.verify",

@@ -1,10 +1,14 @@
 """Where long work runs, and how it reports progress."""
 
 import os
+import pickle
+import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager
-from typing import TypeAlias
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, TypeAlias
 
 from optdesign.errors import OptdesignError, StudyError
 from optdesign.spelling import shown
@@ -13,6 +17,24 @@ from optdesign.spelling import shown
 Progress: TypeAlias = Callable[[str, float | None], None]
 
 _MOST_WORKERS = 1024
+
+
+@dataclass(frozen=True)
+class Portable:
+    """A function that, sent to another process, takes along any plug-in that was loaded from a file."""
+
+    function: Callable[..., Any]
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self.function(*arguments)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # It stays packed until it is run, because a dask scheduler would pickle it again without the plug-in.
+        return partial, (_call_packed, sys.modules.get("cloudpickle", pickle).dumps(self.function))
+
+
+def _call_packed(function: bytes, *arguments: Any) -> Any:
+    return pickle.loads(function)(*arguments)
 
 
 def core_count() -> int:

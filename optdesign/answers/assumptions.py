@@ -1,5 +1,7 @@
 """State in words everything that a result rests on."""
 
+import numpy as np
+
 from optdesign.core.arrays import Array
 from optdesign.spelling import shown
 from optdesign.study.evaluation import Evaluator, Figures, df_rule
@@ -75,7 +77,9 @@ def _effects(trial: Trial) -> str:
         else []
     )
     if mean.exposure_weights is None:
-        parts.append("An effect is constant over time, in the share that each cell's entry gives.")
+        partial = any((np.nan_to_num(family.rows) % 1).any() for family in trial.families)
+        share = ", in the share that each cell's entry gives" if partial else ""
+        parts.append(f"An effect is constant over time{share}.")
     else:
         weights = ", ".join(f"{weight:.4g}" for weight in mean.exposure_weights)
         parts.append(

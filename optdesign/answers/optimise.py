@@ -54,6 +54,12 @@ def optimise(
             raise no_design(plan, solution, control)
     control.report("Comparing with the continuous optimum")
     winner = Evaluator(trial, solution.best[0].family, solution.best[0].design)
+    if trial.study.cost.total(winner.design) <= 0 and plan.goal not in ("precision", "power"):
+        raise StudyError(
+            "cost",
+            f"its prices make some design cost nothing, so the {plan.goal} goal cannot tell designs apart. Give "
+            "clusters or people a price above 0.",
+        )
     stated = standing(winner, plan.parameters, plan.rule, solution.problem.points if plan.scenarios else None)
     fields = stated.fields
     fields["search"] = _search_summary(plan, solution, stated.point)

@@ -12,6 +12,7 @@ from optdesign.search.continuous import RealDesign, continuous_optimum
 from optdesign.search.plan import Plan
 from optdesign.search.problem import Problem
 from optdesign.search.robust import Scenarios
+from optdesign.search.rough_power import is_costly
 from optdesign.search.worst_case import in_chunks, worst_criterion
 from optdesign.study.analysis import SMALL_SAMPLE_RULES
 from optdesign.study.evaluation import Evaluator
@@ -24,6 +25,7 @@ class Yardstick:
 
     def __init__(self, plan: Plan, winner: Evaluator, relaxed_sizes: Array | None = None) -> None:
         self._relaxed = relaxed_sizes
+        self._scenarios: Scenarios | None = None
         self.plan, self.winner, self.prices = plan, winner, plan.trial.study.cost
         self.problem = plan.problem if plan.scenarios is None else plan.scenarios.problem
         if self.problem.goal == "admissible":
@@ -46,7 +48,12 @@ class Yardstick:
             cost=self.prices.total(self.optimum.design),
             criterion=float(self.problem.criterion.value(evaluator.covariance(point[None]))[0]),
             power=power,
+            efficiency=self._least_efficiency(evaluator),
         )
+
+    def _least_efficiency(self, evaluator: Evaluator) -> float | None:
+        scenarios = self._scenarios
+        return None if scenarios is None or scenarios.reference is None else scenarios.least_efficiency(evaluator)[1]
 
     def evaluator(self, real: RealDesign) -> Evaluator:
         return Evaluator(self.plan.trial, real.family, real.design)
@@ -54,6 +61,8 @@ class Yardstick:
     def efficiency(self, evaluator: Evaluator) -> tuple[float, float, Array | None] | None:
         """Return a design's efficiency, the share of its cost that it wastes, and where that is worst, if anywhere."""
         plan, problem, cost = self.plan, self.problem, self.prices.total(evaluator.design)
+        if cost <= 0:
+            return None
         if plan.scenarios is not None and plan.scenarios.reference is not None:
             point, efficiency = plan.scenarios.least_efficiency(evaluator)
             return efficiency, self._waste(problem, efficiency, plan.scenarios.reference.best(point).cost / cost), point
@@ -67,14 +76,14 @@ class Yardstick:
         best = self.evaluator(optimum)
         if problem.goal == "cost":
             return optimum.cost / cost, 1 - optimum.cost / cost, None
-        (own, point), (rival, _) = self._criterion(evaluator), self._criterion(best)
+        (own, worst), (rival, _) = self._criterion(evaluator), self._criterion(best)
         rival_cost = self.prices.total(optimum.design)
         efficiency = (
             rival / own
             if problem.goal != "cost-efficiency"
             else (rival / own) ** (1 / problem.degree) * rival_cost / cost
         )
-        return efficiency, self._waste(problem, efficiency, rival_cost / cost), point
+        return efficiency, self._waste(problem, efficiency, rival_cost / cost), worst
 
     def describe(self) -> str:
         """Return a sentence on what efficiency means here."""
@@ -116,10 +125,16 @@ class Yardstick:
         plan, design, family = self.plan, self.winner.design, self.winner.family
         if plan.trial.design.size == "free":
             return self._cells(problem)
-        if not plan.has_continuous_optimum or (
-            problem.needs_power and plan.trial.study.analysis.df in SMALL_SAMPLE_RULES
+        if (
+            not plan.has_continuous_optimum
+            or problem.budget <= 0
+            or (problem.needs_power and plan.trial.study.analysis.df in SMALL_SAMPLE_RULES)
         ):
             return None
+        if problem.needs_power and family.layout.free and is_costly(plan.trial.test, plan.trial.arms.effects):
+            if problem.goal in ("cost", "power"):
+                return None
+            problem = replace(problem, floor=0.0)
         scale = np.where(family.size_scale > 0, family.size_scale, np.inf)
         values = np.array(
             [(design.size / scale)[family.size_index == axis].max() for axis in range(len(family.size_axes))]
@@ -128,6 +143,7 @@ class Yardstick:
         scenarios = None
         if plan.scenarios is not None:
             scenarios = Scenarios(problem, plan.scenarios.parameters, plan.scenarios.reference, problem.points)
+            self._scenarios = self._scenarios or scenarios
         for _ in range(_MOST_ROUNDS):
             best = continuous_optimum(
                 problem if scenarios is None else scenarios.problem, best, unbounded=self._unbounded

@@ -10,11 +10,12 @@ from optdesign.app.grid import Grid, grid_of
 from optdesign.app.schema import HEADINGS, Entries
 from optdesign.app.views import render
 from optdesign.errors import OptdesignError, StudyError
+from optdesign.percentages import level, percent, power_percent
 from optdesign.report import colours, words
 from optdesign.report.grid import arm_name
 from optdesign.report.kinds import PLOTS
 from optdesign.report.labels import capitalised
-from optdesign.report.numbers import amount, level, number, percent, power_percent
+from optdesign.report.numbers import amount, number
 from optdesign.report.outline import outline
 from optdesign.report.plots import plot_bytes, plot_kinds
 from optdesign.results.result import Result

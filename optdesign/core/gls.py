@@ -24,6 +24,7 @@ class DesignCovariance:
     def __init__(self, design: Design, mean: MeanModel) -> None:
         self.design = design.grouped()
         self.basis = estimable_basis(self.design, mean)
+        self._latest: ClusterTypes | None = None
 
     def information(self, model: Model) -> Array:
         """Return ΣD'V⁻¹D over the linearly independent parameters, for each parameter point."""
@@ -32,7 +33,9 @@ class DesignCovariance:
         total: Array = np.zeros((1, 1, 1))
         for start in range(0, len(design.rows), step):
             part = design.subset(np.arange(start, min(start + step, len(design.rows))))
-            types = ClusterTypes(model, part.rows, part.frame)
+            whole = step >= len(design.rows)
+            types = ClusterTypes(model, part.rows, part.frame, like=self._latest if whole else None)
+            self._latest = types if whole else None
             _check_cohort_sizes(types, part)
             total = total + np.einsum("r,prij->pij", part.clusters, types.information(part.size[None])[:, 0])
         width = total.shape[-1] // types.outcomes
@@ -75,6 +78,9 @@ def effect_covariance(information: Array, effects: int) -> Array:
     for index in range(size - effects):
         pivot = work[index, index]
         factor = work[index, index + 1 :] / np.where(pivot > floor[index], pivot, np.inf)
+        if work.shape[-1] * size < 2000:  # For a small batch, one call beats skipping the lower triangle.
+            work[index + 1 :, index + 1 :] -= work[index, index + 1 :, None] * factor
+            continue
         for line in range(index + 1, size):
             work[line, line:] -= work[index, line] * factor[line - index - 1 :]
     reduced = work[-effects:, -effects:]

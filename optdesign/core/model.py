@@ -42,10 +42,14 @@ class ClusterTypes:
     the model's sympy symbols.
     """
 
-    def __init__(self, model: Model, rows: Array, frame: Frame, *, exact: bool = False) -> None:
+    def __init__(
+        self, model: Model, rows: Array, frame: Frame, *, exact: bool = False, like: "ClusterTypes | None" = None
+    ) -> None:
+        """`like` has the same rows and mean under other parameters, and lends what does not depend on them."""
         self.model, self.rows, self.frame = model, rows, frame
         self.seen = ~np.isnan(rows)
-        pair = Pair.of(rows, frame, model.mean.arms, exact=exact)
+        pair = Pair.of(rows, frame, model.mean.arms, exact=exact) if like is None else like._pair
+        self._pair: Pair = pair
         covariance = model.covariance(pair)
         # Nobody is in two cells of one period.
         same_people = ((pair.same == 1) | (pair.lag > 0)).astype(int)
@@ -53,11 +57,14 @@ class ClusterTypes:
         self.between = _stack(covariance.between, np.ones_like(same_people))
         self.within = _stack(covariance.within, same_people)
         self.outcomes = self.between.shape[-1] // rows.shape[1]
-        columns = model.mean.columns(rows, frame, exact=exact)
-        if frame.cluster_effects:
-            columns = without_cluster_effects(columns, self.seen)
         #: D, of shape (rows, stacked cells, parameters).
-        self.derivatives = _for_each_outcome(columns, self.outcomes)
+        self.derivatives: Array = self._derivatives(exact) if like is None else like.derivatives
+
+    def _derivatives(self, exact: bool) -> Array:
+        columns = self.model.mean.columns(self.rows, self.frame, exact=exact)
+        if self.frame.cluster_effects:
+            columns = without_cluster_effects(columns, self.seen)
+        return _for_each_outcome(columns, self.outcomes)
 
     @property
     def cohort(self) -> bool:
@@ -116,6 +123,8 @@ def gamma_quadrature(cv: float) -> tuple[Array, Array]:
     The rule is the trapezoid rule in log size, which copes with the steep rise of information at small
     sizes better than a Gauss rule does.
     """
+    if cv < 1e-5:  # The spread changes the information by less than 1e-10.
+        return np.ones(1), np.ones(1)
     shape = cv**-2
     low, high = -max(8 * cv, 16 * cv**2 / (1 + cv**2) + 4 * cv), np.log1p(8 * cv + 16 * cv**2)
     logs = np.linspace(low, high, _QUADRATURE_NODES + int(24 * cv))
@@ -129,9 +138,12 @@ def _stack(blocks: Value, pattern: Array) -> Array:
     """Join a nested list of outcome blocks, or one block, into an array with four axes."""
     nested = blocks if isinstance(blocks, list) else [[blocks]]
     parts = [[np.asarray(block * pattern) for block in line] for line in nested]
-    shape = np.broadcast_shapes((1, 1, 1, 1), *(part.shape for line in parts for part in line))
-    lines = [np.concatenate([np.broadcast_to(part, shape) for part in line], axis=-1) for line in parts]
-    return np.concatenate(lines, axis=-2)
+    every = [part for line in parts for part in line]
+    *batch, cells, _ = np.broadcast(np.empty((1, 1, 1, 1)), *every).shape
+    stacked = np.empty((*batch, len(parts), cells, len(parts), cells), dtype=np.result_type(*every))
+    for place, part in enumerate(every):
+        stacked[:, :, place // len(parts), :, place % len(parts)] = part
+    return stacked.reshape(*batch, len(parts) * cells, -1)
 
 
 def _for_each_outcome(columns: Array, outcomes: int) -> Array:

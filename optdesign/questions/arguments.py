@@ -33,14 +33,3 @@ def target_power(power: Any, study: Study) -> float:
     if isinstance(power, bool) or not isinstance(power, Real) or power <= 0 or not power < 1:
         raise StudyError("power", f"{shown(power)} is not allowed. Give a number between 0 and 1, such as 0.8.")
     return float(power)
-
-
-def percent(power: float) -> str:
-    """Return a power to a tenth of a per cent, but never round it up to a whole one, which it would seem to reach."""
-    tenths = round(1000 * power)
-    return f"{min(tenths - (tenths % 10 == 0 and 1000 * power < tenths - 1e-6), 999) / 10:.1f}%"
-
-
-def level(power: float) -> str:
-    """Return a power that the user chose, as it was given."""
-    return f"{100 * power:.10g}%"

@@ -43,6 +43,7 @@ _COLUMNS: dict[str, Callable[[Result], Any]] = {
     "continuous clusters": _part("continuous", "total_clusters"),
     "continuous size": lambda result: _several(_part("continuous", "size")(result)),
     "continuous power": _part("continuous", "power"),
+    "continuous efficiency": _part("continuous", "efficiency"),
     "planned power": _part("planned", "power"),
     "planned efficiency": _part("planned", "efficiency"),
     "proven": _part("search", "proven"),

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from optdesign.errors import StudyError
-from optdesign.questions.arguments import percent
+from optdesign.percentages import power_percent
 from optdesign.questions.batch import (
     Outcome,
     answer_all,
@@ -145,4 +145,7 @@ def _verdict(study: Study, results: dict[str, Result], budget: float | None) -> 
     else:
         name = max(results, key=lambda name: (round(results[name].power, 12), -results[name].criteria.A))
         quality = "The most powerful design" + ("" if budget is None else " within the budget")
-    return name, f"{quality} is {name}: {percent(results[name].power)} power at a cost of {results[name].cost:,.10g}."
+    return (
+        name,
+        f"{quality} is {name}: {power_percent(results[name].power)} power at a cost of {results[name].cost:,.10g}.",
+    )

@@ -9,7 +9,8 @@ from optdesign import limits
 from optdesign.answers.summary import tidy
 from optdesign.core.arrays import Array
 from optdesign.errors import StudyError
-from optdesign.questions.arguments import percent, whole, word
+from optdesign.percentages import power_percent
+from optdesign.questions.arguments import whole, word
 from optdesign.questions.effect_line import EffectLine
 from optdesign.questions.subject import StudyOrResult, Subject
 from optdesign.results.table import Table
@@ -37,7 +38,7 @@ def power_curve(
     powers = [line[1] for line in lines]
     return subject.table(
         "power-curve",
-        summary=f"Power runs from {percent(min(powers))} to {percent(max(powers))} as {name} goes from "
+        summary=f"Power runs from {power_percent(min(powers))} to {power_percent(max(powers))} as {name} goes from "
         f"{lines[0][0]:,.6g} to {lines[-1][0]:,.6g}.",
         columns=[name, "power", *(f"power, {each}" for each in names if len(names) > 1)],
         inputs=1,

@@ -9,7 +9,8 @@ from optdesign.answers.summary import rows_text, tidy
 from optdesign.core.arrays import Array
 from optdesign.core.design import Design
 from optdesign.errors import StudyError
-from optdesign.questions.arguments import level, percent, target_power, word
+from optdesign.percentages import level, power_percent
+from optdesign.questions.arguments import target_power, word
 from optdesign.questions.losses import Losses
 from optdesign.questions.subject import StudyOrResult, Subject
 from optdesign.results.design import DesignSummary
@@ -99,12 +100,15 @@ def drop_cells(source: StudyOrResult, *, power: float | None = None, progress: P
             progress("Dropping cells", len(lines) / total)
     step = max((line[0] for line in lines if (line[-1] or 0) >= target), default=None)
     if step is None:
-        summary = f"The whole design has {percent(lines[0][-1])} power, so no cell can go if {level(target)} is wanted."
+        summary = (
+            f"The whole design has {power_percent(lines[0][-1])} power, so no cell can go if {level(target)} is wanted."
+        )
     else:
         summary = (
             f"{step} of the {total} cells can go while the power stays at {level(target)} or more: "
-            f"{lines[step][4]:,.10g} observations give {percent(lines[step][-1])}, where {lines[0][4]:,.10g} give "
-            f"{percent(lines[0][-1])}."
+            f"{lines[step][4]:,.10g} observations give {power_percent(lines[step][-1])}, where "
+            f"{lines[0][4]:,.10g} give "
+            f"{power_percent(lines[0][-1])}."
         )
     return subject.table(
         "drop-cells",

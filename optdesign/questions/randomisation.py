@@ -13,7 +13,8 @@ from optdesign.core.estimability import estimable_basis
 from optdesign.core.gls import checked_inverse
 from optdesign.core.model import ClusterTypes
 from optdesign.errors import StudyError
-from optdesign.questions.arguments import level, percent, target_power, whole
+from optdesign.percentages import level, power_percent
+from optdesign.questions.arguments import target_power, whole
 from optdesign.questions.subject import StudyOrResult, Subject
 from optdesign.results.table import Table
 from optdesign.study.analysis import SMALL_SAMPLE_RULES
@@ -72,8 +73,9 @@ def randomisation_spread(
     scope = f"{draws:,} random allocations" if every is None else "all randomisations"
     return subject.table(
         "randomisations",
-        summary=f"Over {scope}, power runs from {percent(quantiles[0])} to {percent(quantiles[-1])}, with a mean of "
-        f"{percent(mean)}. It is below {level(target)} in {short:.1%} of them.",
+        summary=f"Over {scope}, power runs from {power_percent(quantiles[0])} to "
+        f"{power_percent(quantiles[-1])}, with a mean of "
+        f"{power_percent(mean)}. It is below {level(target)} in {short:.1%} of them.",
         columns=["quantile", "power"],
         inputs=1,
         lines=[list(line) for line in zip(_QUANTILES, quantiles, strict=True)],

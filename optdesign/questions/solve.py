@@ -12,7 +12,8 @@ from optdesign import limits
 from optdesign.answers.power import power as power_of
 from optdesign.core.arrays import rational
 from optdesign.errors import NoDesignError, OptdesignError, StudyError
-from optdesign.questions.arguments import level, percent, target_power, word
+from optdesign.percentages import level, power_percent
+from optdesign.questions.arguments import target_power, word
 from optdesign.questions.crossing import first_index, first_step
 from optdesign.questions.draft import Draft
 from optdesign.questions.effect_line import EffectLine, effect_keys, is_ratio
@@ -43,7 +44,7 @@ def solve(study: StudyLike, unknown: str = "clusters", *, power: float | None = 
     unknown = word("unknown", unknown, list(dict.fromkeys([*_NOUNS, "effect", *keys])))
     path, value, sentence = (_solve_count if unknown in _NOUNS else _solve_effect)(draft, unknown, power)
     result = power_of(draft.study({path: value}))
-    return result.model_copy(update={"notes": [sentence, *result.notes]})
+    return result.model_copy(update={"solved": sentence})
 
 
 def _solve_count(draft: Draft, key: str, power: float | None) -> _Solution:
@@ -75,11 +76,11 @@ def _solve_count(draft: Draft, key: str, power: float | None) -> _Solution:
         top = max(powers, key=powers.__getitem__)
         other = "the size or the effect" if key == "clusters" else "the clusters or the effect"
         raise NoDesignError(
-            f"{level(target)} power is out of reach of `{path}`: the most is {percent(powers[top])}, with "
+            f"{level(target)} power is out of reach of `{path}`: the most is {power_percent(powers[top])}, with "
             f"{named(top)}. Raise {other}, widen any limit on `{path}`, or aim for less power."
         )
-    below = f", and with {named(index - 1)} it is {percent(powers[index - 1])}" if index - 1 in powers else ""
-    sentence = f"{level(target)} power needs {named(index)}: the power is then {percent(powers[index])}{below}."
+    below = f", and with {named(index - 1)} it is {power_percent(powers[index - 1])}" if index - 1 in powers else ""
+    sentence = f"{level(target)} power needs {named(index)}: the power is then {power_percent(powers[index])}{below}."
     return path, value(choices[index]), sentence
 
 
@@ -170,7 +171,8 @@ def _solve_effect(draft: Draft, unknown: str, power: float | None) -> _Solution:
     if step is None:
         top = max(powers, key=powers.__getitem__)
         raise NoDesignError(
-            f"{level(target)} power is out of reach of `{path}` in this direction: the most is {percent(powers[top])}, "
+            f"{level(target)} power is out of reach of `{path}` in this direction: the most is "
+            f"{power_percent(powers[top])}, "
             f"at {_text(line.value(top))}. Raise the clusters or the size, or aim for less power."
         )
     if min(powers.values()) >= target:

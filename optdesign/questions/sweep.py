@@ -10,7 +10,8 @@ import numpy as np
 
 from optdesign.answers.summary import tidy
 from optdesign.errors import OptdesignError, StudyError
-from optdesign.questions.arguments import percent, word
+from optdesign.percentages import power_percent
+from optdesign.questions.arguments import word
 from optdesign.questions.batch import answer_all, answer_columns, common_assumptions, common_notes, line_details
 from optdesign.questions.draft import Draft
 from optdesign.results.result import Result
@@ -77,7 +78,7 @@ def sweep(
     return Table(
         command="sweep",
         title=results[0].title,
-        summary=f"{whose} runs from {percent(min(powers))} to {percent(max(powers))} over {len(results):,} "
+        summary=f"{whose} runs from {power_percent(min(powers))} to {power_percent(max(powers))} over {len(results):,} "
         f"setting(s) of {' and '.join(paths)}." + (f" {refused:,} more are refused." if refused else ""),
         columns=[*paths, *columns],
         inputs=1 if together else len(paths),

@@ -20,33 +20,12 @@ def amount(value: float) -> str:
     return number(value) if abs(value) < 1 or round(value, 2) == round(value) else f"{value:,.2f}"
 
 
-def percent(share: float) -> str:
-    """Return a share to a tenth of a per cent. From 10% on, it is never rounded up to a whole one: 79.97 is 79.9."""
-    if 0.9995 <= share < 1 - 1e-9:
-        return ">99.9%"
-    if 0 < abs(share) < 0.001:
-        return f"{100 * share:.2g}%"
-    tenths = round(1000 * share)
-    flattering = tenths % 10 == 0 and 100 < 1000 * share < tenths - 1e-6
-    return f"{(tenths - flattering) / 10:.1f}%"
-
-
-def power_percent(power: float) -> str:
-    """Return a power as a percentage. No trial is certain, so it is never 100%."""
-    return percent(min(power, 0.9999))
-
-
 def percent_above(share: float) -> str:
     """Return an upper bound as a percentage, rounded up to two digits so that it is still a bound."""
     if share <= 0:
         return "0%"
     step = 10.0 ** (math.floor(math.log10(100 * share)) - 1)
     return f"{number(math.ceil(100 * share / step - 1e-9) * step, 2)}%"
-
-
-def level(share: float) -> str:
-    """Return a share that the user chose, such as a significance level, as it was given."""
-    return f"{100 * share:.10g}%"
 
 
 def counted(count: float, noun: str, plural: str = "") -> str:

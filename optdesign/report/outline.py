@@ -1,9 +1,10 @@
 """Put a result's parts in the order in which a person reads them."""
 
+from optdesign.percentages import percent, power_percent
 from optdesign.report.blocks import Block, Facts, Items, Listing, Part, Sentence
 from optdesign.report.grid import grid_blocks
 from optdesign.report.labels import capitalised, key_label
-from optdesign.report.numbers import amount, number, percent, power_percent, value_text
+from optdesign.report.numbers import amount, number, value_text
 from optdesign.report.words import answer, is_averaged, is_priced, point_words
 from optdesign.results.result import Result
 from optdesign.results.table import Table

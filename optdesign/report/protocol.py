@@ -4,9 +4,10 @@ import re
 from collections import Counter
 from typing import Any
 
+from optdesign.percentages import percent, power_percent
 from optdesign.report.grid import arm_name
 from optdesign.report.labels import in_sentence, key_label
-from optdesign.report.numbers import counted, joined, number, percent, power_percent, value_text
+from optdesign.report.numbers import counted, joined, number, value_text
 from optdesign.report.words import (
     efficiency_words,
     gap_words,

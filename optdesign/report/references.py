@@ -29,6 +29,7 @@ def references(result: Result) -> list[str]:
     cited = [*result.references, *(text for name, text in _ANALYSES.items() if name in used)]
     if result.search is not None and result.search.goal == "admissible":
         cited.append(_ADMISSIBLE)
-    if result.robust is not None and result.robust.rule == "efficiency" and result.efficiency is not None:
+    maximin = result.robust is not None and result.robust.rule == "efficiency" and result.efficiency is not None
+    if maximin or (result.search is not None and result.search.goal == "cost-efficiency"):
         cited.append(_MAXIMIN)
     return list(dict.fromkeys(cited))

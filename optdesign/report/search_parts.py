@@ -2,9 +2,10 @@
 
 from itertools import groupby
 
+from optdesign.percentages import percent, power_percent
 from optdesign.report.blocks import Block, Facts, Listing, Part, Sentence
 from optdesign.report.labels import capitalised
-from optdesign.report.numbers import amount, counted, joined, number, percent, power_percent, value_text
+from optdesign.report.numbers import amount, counted, joined, number, value_text
 from optdesign.report.words import criterion_words, goal_words, is_priced, point_words, size_words, status_words
 from optdesign.results.design import DesignSummary
 from optdesign.results.result import Result

@@ -1,7 +1,8 @@
 """What a simulation adds to the view of a result."""
 
+from optdesign.percentages import percent, power_percent
 from optdesign.report.blocks import Block, Facts, Listing, Part, Sentence
-from optdesign.report.numbers import counted, number, percent, power_percent
+from optdesign.report.numbers import counted, number
 from optdesign.results.result import Result
 from optdesign.results.simulation import SimulationSummary
 

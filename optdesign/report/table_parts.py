@@ -7,16 +7,19 @@ from typing import Any
 import numpy as np
 
 from optdesign.core.arrays import Array
+from optdesign.percentages import percent, power_percent
 from optdesign.report.blocks import Block, Facts, Listing, Part, Sentence, Tile
 from optdesign.report.colours import HEAT, along, ink_on
 from optdesign.report.grid import Grid, grid_blocks, tiles
-from optdesign.report.numbers import amount, number, percent, power_percent, value_text
+from optdesign.report.numbers import amount, number, value_text
 from optdesign.results.design import DesignSummary
 from optdesign.results.table import Table
 
 MOST_LINES = 200
 _LONGEST = 50
-_SHARES = re.compile(r"(least |average |search\.)?power(,.*)?|.*efficiency|precision kept|relative precision")
+_SHARES = re.compile(
+    r"(least |average |continuous |planned |search\.)?power(,.*)?|.*efficiency|precision kept|relative precision"
+)
 
 
 def is_share(column: str) -> bool:

@@ -3,18 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
+from optdesign.percentages import level, percent, power_percent
 from optdesign.report.labels import setting
-from optdesign.report.numbers import (
-    amount,
-    counted,
-    joined,
-    level,
-    number,
-    percent,
-    percent_above,
-    power_percent,
-    value_text,
-)
+from optdesign.report.numbers import amount, counted, joined, number, percent_above, value_text
 from optdesign.results.result import Result
 from optdesign.results.search import RobustSummary, SearchSummary
 
@@ -38,7 +29,7 @@ def answer(result: Result) -> str:
         )
     efficiency = efficiency_words(result)
     if result.search is None:
-        return f"This design has {power_words(result)}. It has {design}. {efficiency}".strip()
+        return f"{result.solved or ''} This design has {power_words(result)}. It has {design}. {efficiency}".strip()
     best = "cheapest" if result.search.goal == "cost" else "best"
     found = "" if result.search.proven else " found"
     return f"The {best} design{found} has {design}. It has {power_words(result)}. {efficiency}".strip()

@@ -16,6 +16,8 @@ class Result(Record):
     version: str = __version__
     command: Literal["power", "optimise", "simulate"]
     title: str
+    #: From `solve`: what was solved for, and the answer, in a sentence.
+    solved: str | None = None
     design: DesignSummary
     effect_names: list[str]
     #: Each effect on the scale of the analysis, like `covariance` and `se`.

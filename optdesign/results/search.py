@@ -53,6 +53,8 @@ class ContinuousOptimum(Record):
     cost: float
     criterion: float
     power: float | None
+    #: Under the efficiency rule, its worst-case efficiency.
+    efficiency: float | None = None
 
 
 class RobustSummary(Record):

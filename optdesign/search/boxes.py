@@ -114,7 +114,7 @@ def bounded(box: Box, ledger: Ledger) -> Box | None:
         return None
     information, supply = relaxed_information(box), supply_of(box, dearest_of_interest(ledger))
     if (caps := problem.variance_caps(ledger.least_power)) is not None:
-        lower = relax(information, variance_terms(caps), supply, steps=100, target=1.0).lower
+        lower = relax(information, variance_terms(caps), supply, steps=100, target=1.0, hurry=ledger.must_stop).lower
         if lower > 1:
             return None
         # Some variance is at least `lower` times its cap, and the caps all stand for one power.
@@ -124,7 +124,9 @@ def bounded(box: Box, ledger: Ledger) -> Box | None:
     allowed = float(ledger.allowed(np.array([box.cost]))[0]) ** (1 / problem.degree)
     mean = None if problem.masses is None else (problem.masses, problem.degree)
     steps = 1000 if box.single and space.count == box.count else 100
-    lower = relax(information, criterion_terms(problem), supply, steps=steps, target=allowed, mean=mean).lower
+    lower = relax(
+        information, criterion_terms(problem), supply, steps=steps, target=allowed, mean=mean, hurry=ledger.must_stop
+    ).lower
     box = replace(box, criterion=max(box.criterion, min(lower, 1e30) ** problem.degree))
     return box if lower < np.inf and box.matters(ledger) else None
 

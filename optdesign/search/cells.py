@@ -26,8 +26,8 @@ def solve_cells(problem: Problem, method: SearchMethod, control: Control) -> Sol
     searches = [
         _Search(CellSpace(problem, family, counts))
         for family in problem.trial.families
-        for counts in np.atleast_2d(family.counts)
-    ]  # type: ignore[arg-type]
+        for counts in (() if family.counts is None else family.counts)
+    ]
     count = sum(search.space.count() for search in searches)
     if method.kind == "exhaustive" and count > _MOST_PLACEMENTS:
         raise StudyError(

@@ -8,6 +8,7 @@ has a local minimum on each.
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -106,9 +107,7 @@ class Reference:
         for _ in range(12):
             best = self.best(point)
             rival = self._evaluator(best)
-            moved = self.parameters.polish(
-                lambda points, rival=rival: self.log_loss(rival, points) - self.log_loss(evaluator, points), point
-            )  # type: ignore[misc]
+            moved = self.parameters.polish(partial(self._log_ratio, rival, evaluator), point)
             if np.all(np.abs(moved - point) <= 1e-5 * self.parameters.width):
                 break
             self.best(moved, best)
@@ -119,6 +118,9 @@ class Reference:
                 break
         self._add(point)
         return point, value
+
+    def _log_ratio(self, rival: Evaluator, evaluator: Evaluator, points: Array) -> Array:
+        return self.log_loss(rival, points) - self.log_loss(evaluator, points)
 
     def _evaluator(self, rival: RealDesign) -> Evaluator:
         return Evaluator(self.problem.trial, rival.family, rival.design)

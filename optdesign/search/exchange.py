@@ -115,7 +115,12 @@ def _rounded_relaxation(space: Space, ledger: Ledger, point: Point, random: np.r
     box = Box(space, place, place)
     mean = None if problem.masses is None else (problem.masses, problem.degree)
     relaxed = relax(
-        relaxed_information(box), criterion_terms(problem), supply_of(box, problem.budget), steps=120, mean=mean
+        relaxed_information(box),
+        criterion_terms(problem),
+        supply_of(box, problem.budget),
+        steps=120,
+        mean=mean,
+        hurry=ledger.must_stop,
     )
     shake = 1 if random is None else random.gamma(4, size=len(space.rows))
     counts = space.selections[point.selection].rounded(relaxed.weights[:-1] * shake)

@@ -7,7 +7,7 @@ import numpy as np
 
 from optdesign.core.arrays import Array
 from optdesign.search.batch import Batch
-from optdesign.search.powers import ceiling_is_exact, exact_power, power_ceiling
+from optdesign.search.powers import ceiling_is_exact, decisive_power, power_ceiling
 from optdesign.search.problem import SLACK, Problem, Scales, quantised
 
 #: A longer front is thinned, unless the admissible goal has still to choose from it.
@@ -147,11 +147,15 @@ class Ledger:
         """Apply the costly checks. Return which designs pass, and their power if it had to be worked out."""
         problem, power = self.problem, np.ones(len(batch))
         if powered and (problem.needs_power or not batch.space.df_is_counted):
-            power = power_ceiling(problem, batch.covariance) if ceiling_is_exact(problem) else exact_power(batch)
+            if ceiling_is_exact(problem):
+                power = power_ceiling(problem, batch.covariance)
+            else:
+                rival = 2 - self.threshold if problem.goal == "power" else np.inf
+                power = decisive_power(batch, (problem.floor,) if problem.floor else (), rival)
         passed = power >= problem.floor
         if problem.where is not None:
             for index in np.flatnonzero(passed):
-                passed[index] = batch.wanted(index)
+                passed[index] = batch.wanted(int(index))
         return passed, power
 
     def _note_extremes(self, batch: Batch, usable: Array, *, powered: bool) -> None:

@@ -10,7 +10,7 @@ from optdesign.core.arrays import Array
 from optdesign.search.batch import Batch
 from optdesign.search.ledger import Entry, Ledger
 from optdesign.search.method import Task
-from optdesign.search.powers import ceiling_is_exact, exact_power, power_ceiling
+from optdesign.search.powers import ceiling_is_exact, decisive_power, power_ceiling
 from optdesign.search.problem import quantised
 from optdesign.search.space import Space
 
@@ -58,7 +58,9 @@ def ranked(batch: Batch, wanted: int) -> tuple[Array, list[Merit]]:
         while unchecked[order[:wanted]].any() and done < _MOST_EXACT_CHECKS + 2 * wanted:
             tried = order[unchecked[order]][:step]
             if problem.needs_power:
-                power[tried] = np.nan_to_num(exact_power(batch.take(tried)))
+                power[tried] = np.nan_to_num(
+                    decisive_power(batch.take(tried), (problem.floor,) if problem.floor else ())
+                )
             if problem.where is not None:
                 barred[tried] = [not batch.wanted(index) for index in tried]
             unchecked[tried], done, step = False, done + len(tried), 2 * step

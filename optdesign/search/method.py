@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, Future, wait
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, ClassVar, TypeVar
 
 from optdesign.errors import PluginError
@@ -12,7 +13,7 @@ from optdesign.search.ledger import Ledger
 from optdesign.search.problem import Problem
 from optdesign.search.space import Space
 from optdesign.study.section import Kind
-from optdesign.workers import Progress
+from optdesign.workers import Portable, Progress
 
 _Answer = TypeVar("_Answer")
 
@@ -43,7 +44,7 @@ class Control:
 
     def shards(self, work: Callable[..., _Answer], arguments: Sequence[tuple[Any, ...]]) -> Iterator[_Answer]:
         """Run shards on the executor, and yield their answers in order. End early if the search must stop."""
-        futures: list[Future[_Answer]] = [self.executor.submit(work, *each) for each in arguments]
+        futures: list[Future[_Answer]] = [self.executor.submit(Portable(partial(work, *each))) for each in arguments]
         try:
             for future in futures:
                 while not wait([future], timeout=0.1).done:
@@ -63,6 +64,9 @@ class Task:
     spaces: list[Space]
     ledger: Ledger
     control: Control
+
+    def __post_init__(self) -> None:
+        self.ledger.must_stop = lambda: self.control.reason_to_stop
 
     @property
     def designs(self) -> int:

@@ -159,7 +159,7 @@ class ParameterSet:
     def _edges(self, corners: Array, valid: Array) -> tuple[Array, Array]:
         """Return the two ends of each edge of the box that runs from a valid corner to an invalid one."""
         numbers = np.arange(len(corners)).reshape([len(levels) for levels in self._levels])
-        others = np.concatenate([np.flip(numbers, axis).ravel() for axis in np.flatnonzero(self.moving)])
+        others = np.concatenate([np.flip(numbers, int(axis)).ravel() for axis in np.flatnonzero(self.moving)])
         own = np.tile(numbers.ravel(), int(self.moving.sum()))
         crossing = np.flatnonzero(valid[own] & ~valid[others])[:: 1 + len(own) // (8 * _MOST_SCREENED)]
         return corners[own[crossing]], corners[others[crossing]]

@@ -8,6 +8,7 @@ from optdesign.core.arrays import Array
 from optdesign.errors import NotEstimableError, StudyError
 from optdesign.search.batch import Batch
 from optdesign.search.problem import Problem
+from optdesign.search.rough_power import STAGES, is_costly, rough_power
 from optdesign.study.evaluation import Evaluator
 
 
@@ -47,3 +48,26 @@ def exact_power(batch: Batch) -> Array:
             if "at least 1" not in error.problem:
                 raise
     return problem.pooled_power(power)
+
+
+def decisive_power(batch: Batch, marks: tuple[float, ...], above: float = np.inf) -> Array:
+    """Return a power that is exact near each of `marks` and from `above` up, and elsewhere on their right side."""
+    space, problem = batch.space, batch.space.problem
+    test = problem.trial.test
+    if not space.df_is_counted or not is_costly(test, problem.trial.arms.effects):
+        return exact_power(batch)
+    power, unsure = np.empty(len(batch)), np.arange(len(batch))
+    df = space.df(batch.counts[batch.which_counts])
+    for count, margin in STAGES:
+        for value in np.unique(df[unsure]).tolist():
+            group = unsure[df[unsure] == value]
+            pairs = zip(batch.covariance[:, group], problem.model.effects, strict=True)
+            each = [
+                rough_power(test, table, np.tile(effects, (len(group), 1)), value, count) for table, effects in pairs
+            ]
+            power[group] = problem.pooled_power(np.array(each))
+        near = np.abs(power[unsure, None] - np.array(marks)).min(axis=1, initial=np.inf) < margin
+        unsure = unsure[near | (power[unsure] > above - margin)]
+    if len(unsure):
+        power[unsure] = exact_power(batch.take(unsure))
+    return power

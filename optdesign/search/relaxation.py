@@ -1,5 +1,6 @@
 """The continuous relaxation: the best real number of clusters on each row, and a true lower bound."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -40,6 +41,7 @@ def relax(
     target: float | None = None,
     mean: tuple[Array, float] | None = None,
     start: Array | None = None,
+    hurry: Callable[[], object] = bool,
 ) -> Relaxed:
     """Minimise the largest term by multiplicative steps. `information` has shape (scenarios, rows, m, m).
 
@@ -77,6 +79,8 @@ def relax(
             lower > target or best.value - lower < min(0.03 * (target - best.value), 0.02 * lower)
         )
         if decided or lower >= best.value * (1 - tolerance) or lower == np.inf or (not supply.spare and step >= 30):
+            break
+        if step * flat.size > 5e6 and hurry():
             break
         if last is not None:
             # Lengthen the step while it helps; shorten it when it overshoots.

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -82,9 +83,10 @@ def _shard(rows: Rows, cutoff: Cutoff, picks: Array, heads: int) -> tuple[int, i
 
 def writable(arrays: Rows | Cutoff) -> Rows | Cutoff:
     """Return the tuple with a writable copy of any array that is read-only."""
-    return arrays._make(
-        np.require(item, requirements="CAW") if isinstance(item, np.ndarray) else item for item in arrays
-    )
+    items: list[Any] = [
+        np.require(item, requirements=["C", "A", "W"]) if isinstance(item, np.ndarray) else item for item in arrays
+    ]
+    return type(arrays)(*items)
 
 
 def _screen_tables(rows: Rows, cutoff: Cutoff) -> tuple[Array, Array, Array]:

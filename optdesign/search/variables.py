@@ -45,8 +45,7 @@ class Variables:
         ends = np.array([_SIZES if unbounded else family.size_axes[axis][[0, -1]] for axis in self._sized]).reshape(
             -1, 2
         )
-        lifted = unbounded and isinstance(table.clusters, Range) and table.clusters.low < table.clusters.high
-        self._totals = _CLUSTERS if lifted else (float(family.totals[0]), float(family.totals[-1]))
+        self._totals = _total_range(table.clusters, family, unbounded)
         self._total = float(np.sqrt(family.totals[0] * family.totals[-1]) if counts is None else counts.sum())
         self._ratio = None
         if family.counts is not None and not isinstance(table.clusters, tuple):
@@ -106,7 +105,7 @@ class Variables:
             )
         covariance = effect_covariance(summed.reshape(*summed.shape[:2], *information.shape[-2:]), trial.arms.effects)
         cost = (trial.study.cost.per_cluster(self._types.rows, sizes)[group] * counts).sum(axis=1)
-        totals = counts.sum(axis=1)
+        cost, totals = np.maximum(cost, 1e-100), counts.sum(axis=1)
         slacks = [1 - counts @ limit.usage[self.rows] / max(limit.most, 1e-3) for limit in family.layout.limits]
         if problem.budget < np.inf:
             slacks.append(np.log(problem.budget / cost))
@@ -154,3 +153,13 @@ class Variables:
         if problem.masses is not None:
             return problem.pooled_power(overall)[None]
         return each.swapaxes(1, 2).reshape(-1, covariance.shape[1]) if test.summary == "individual" else overall
+
+
+def _total_range(clusters: object, family: Family, unbounded: bool) -> tuple[float, float]:
+    """Return the least and greatest real total: the study's range, with at least one cluster on each row of a ratio."""
+    if not isinstance(clusters, Range) or clusters.low == clusters.high:
+        return float(family.totals[0]), float(family.totals[-1])
+    if unbounded:
+        return _CLUSTERS
+    fewest = family.least.sum() if family.counts is None else family.counts[0].sum() / family.counts[0].min()
+    return float(max(clusters.low, fewest, 1)), float(clusters.high)

@@ -1,13 +1,9 @@
 """What power and type I error does the analysis really have?"""
 
-import pickle
-import sys
 from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import Executor, Future
-from dataclasses import dataclass, fields
-from functools import partial
-from typing import Any
+from dataclasses import fields
 
 import numpy as np
 
@@ -21,7 +17,7 @@ from optdesign.simulation.truth import Truth
 from optdesign.study.evaluation import Evaluator, fixed_design
 from optdesign.study.loading import StudyLike, load_study
 from optdesign.study.trial import Trial
-from optdesign.workers import Progress, worker_pool
+from optdesign.workers import Portable, Progress, worker_pool
 
 _IN_FLIGHT = 2048
 
@@ -85,28 +81,10 @@ def _usual_df(evaluator: Evaluator, predicted: Result) -> float:
     return predicted.df or evaluator.design.total_clusters - evaluator.family.layout.df_lost
 
 
-@dataclass(frozen=True)
-class _Job:
-    """Runs a plan's batches. Sent to another process, it takes along any plug-in that was loaded from a file."""
-
-    plan: Plan
-
-    def __call__(self, null: bool, number: int, count: int) -> Replicates:
-        return self.plan.run(null, number, count)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        # The plan stays packed until it is run, because a dask scheduler would pickle it again without the plug-in.
-        return partial, (_run_packed, sys.modules.get("cloudpickle", pickle).dumps(self.plan))
-
-
-def _run_packed(plan: bytes, null: bool, number: int, count: int) -> Replicates:
-    return _Job(pickle.loads(plan))(null, number, count)
-
-
 def _batches(plan: Plan, total: int, pool: Executor) -> Iterator[tuple[bool, Replicates]]:
     """Run every batch, and yield them in order."""
     waiting: deque[tuple[bool, Future[Replicates]]] = deque()
-    size, job = plan.batch, _Job(plan)
+    size, job = plan.batch, Portable(plan.run)
     try:
         for number, start in enumerate(range(0, total, size)):
             for null in (False, True):

@@ -11,6 +11,7 @@ from optdesign.core.arrays import Array, Value
 from optdesign.core.design import Frame
 from optdesign.errors import StudyError
 from optdesign.study.fields import NumberRule, option, parameter
+from optdesign.study.kinds import Setting
 from optdesign.study.rows import parse_rows, rows_array
 from optdesign.study.section import Kind
 
@@ -145,6 +146,9 @@ class DesignKind(Kind):
         Raise `StudyError` for values that do not fit together. A search skips those combinations.
         """
         raise StudyError("kind", f"the plug-in for `{self.kind}` has no `layout` method. Ask its author to add one.")
+
+    def check_setting(self, setting: Setting) -> None:
+        """Refuse a study that this design does not fit, by raising `StudyError`."""
 
     def arm_count(self) -> int:
         """Return the number of arms."""

@@ -23,6 +23,8 @@ class Setting:
     arms: Arms
     trend: Trend
     cluster_effects: bool
+    #: Whether the columns of the design are arms in one period, as in a multicentre trial.
+    concurrent_arms: bool = False
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,8 +9,7 @@ from optdesign.errors import StudyError
 from optdesign.files.access import files_in, read_file
 from optdesign.files.documents import read_document
 from optdesign.registry import registry
-from optdesign.spelling import match, shown
-from optdesign.study.matrix_source import with_rows_read
+from optdesign.spelling import shown
 from optdesign.study.study import Study
 
 
@@ -67,12 +66,4 @@ def _parse(document: object) -> Study:
             raise StudyError("study", "is missing from this result, so it cannot be run again. Give the study itself.")
         with files_in(None):
             return Study.parse(document["study"])
-    data = dict(document)
-    # The clusters and sizes in a planned design's file come before those that it would take from [design].
-    for key, table in document.items():
-        if match(str(key), ["planned"]) and isinstance(table, Mapping):
-            try:
-                data[key] = with_rows_read(table)
-            except StudyError as error:
-                raise error.within("planned") from None
-    return Study.parse(data)
+    return Study.parse(document)

@@ -7,6 +7,7 @@ from optdesign.errors import StudyError
 from optdesign.spelling import canonical, shown
 from optdesign.study.design_kind import DesignKind
 from optdesign.study.given_rows import GivenRows
+from optdesign.study.matrix_source import with_rows_read
 from optdesign.study.section import parse_kind
 
 _SHARED = ("clusters", "size", "arms", "arm_structure", "interaction", "size_cv", "size_cv_method")
@@ -31,6 +32,9 @@ def planned_design(design: DesignKind, table: object) -> DesignKind:
         return table
     if not isinstance(table, Mapping):
         raise StudyError("", f"{shown(table)} is not a table. Give the [design] keys that fix one design.")
+    if any(canonical(str(key)) in ("rows", "file") for key in table):
+        # The clusters and sizes in a file come before those that the design would take from [design].
+        table = with_rows_read(table)
     given: dict[str, Any] = {canonical(str(key)): value for key, value in table.items() if value is not None}
     if len(given) < sum(value is not None for value in table.values()):
         raise StudyError("", "gives one key twice, in different spellings. Keep only one.")
@@ -47,6 +51,6 @@ def planned_design(design: DesignKind, table: object) -> DesignKind:
         inherited["arms"] = design.arm_count()
     if own_rows and canonical(str(given.get("kind", design.kind))) == canonical(design.kind):
         given.pop("kind", None)
-        return GivenRows.parse({**inherited, **given})
+        return (type(design) if isinstance(design, GivenRows) else GivenRows).parse({**inherited, **given})
     planned: DesignKind = parse_kind("designs", {**inherited, **given})
     return planned

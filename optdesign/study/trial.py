@@ -154,7 +154,12 @@ class Trial:
             )
         for name in ("outcome", "correlation", "cost"):
             self._check_lengths(name)
-        setting = Setting(self.arms, self.mean.trend, self.families[0].layout.cluster_effects)
+        frame = self.families[0].layout.frame
+        setting = Setting(self.arms, self.mean.trend, frame.cluster_effects, frame.periods == 1 < len(frame.times))
+        if self.mean.carry_over and all(family.layout.frame.periods == 1 for family in self.families):
+            raise StudyError("analysis.carry_over", "is true, but the design has only one period. Remove the key.")
+        with in_table(self.table):
+            self.design.check_setting(setting)
         with in_table("correlation"):
             correlation.check_setting(setting)
         with in_table("outcome"):

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from optdesign.plugin import Condition, CorrelationKind, Covariance, Pair, StudyError, Value, parameter, sqrt
+from optdesign.plugin import Condition, CorrelationKind, Covariance, Pair, Setting, StudyError, Value, parameter, sqrt
 
 
 def _iac() -> Value:
@@ -83,6 +83,9 @@ class NestedExchangeable(Exchangeable):
 
     def check(self) -> None:
         self.one_of("cac", "between")
+
+    def check_setting(self, setting: Setting) -> None:
+        _need_periods(self, setting)
 
     def covariance(self, pair: Pair) -> Covariance:
         icc = self._icc(pair)
@@ -196,6 +199,9 @@ class Decay(Exchangeable):
         if self.iac is None:
             self.refuse(("churn",), "without `iac`, when nobody is followed over time")
 
+    def check_setting(self, setting: Setting) -> None:
+        _need_periods(self, setting)
+
     def covariance(self, pair: Pair) -> Covariance:
         icc = self._icc(pair)
         within = pair.same * (1 - icc)
@@ -218,3 +224,12 @@ def _own_variance(icc: Value, pair: Pair) -> Value:
     if not isinstance(icc, tuple):
         return 1 - icc
     return sqrt(1 - pair.first.by_arm(icc)) * sqrt(1 - pair.second.by_arm(icc))
+
+
+def _need_periods(correlation: CorrelationKind, setting: Setting) -> None:
+    if setting.concurrent_arms:
+        raise StudyError(
+            "kind",
+            f"`{correlation.kind}` describes a cluster over periods, but this design has its arms side by side in one "
+            "period. Use `exchangeable`, or `components` with `sd_treatment` for an effect that varies by centre.",
+        )

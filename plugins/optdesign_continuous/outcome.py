@@ -83,7 +83,7 @@ class Continuous(OutcomeKind):
     def conditions(self, pair: Pair, correlation: CorrelationKind) -> Iterator[Condition]:
         if not correlation.standardised:
             yield Condition(
-                (correlation.covariance(pair).within + 1 - pair.same > 0) - 0.5,
+                (correlation.covariance(pair).within * pair.same + 1 - pair.same > 0) - 0.5,
                 "correlation.sd_residual",
                 "individuals vary",
                 lambda: "is 0, so people do not vary at all. Give a residual standard deviation above 0.",

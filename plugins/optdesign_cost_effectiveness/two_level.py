@@ -1,8 +1,11 @@
 """Effect and cost at two levels: the cluster trial and the multicentre trial of Manju and others."""
 
+from collections.abc import Iterator
+from typing import ClassVar
+
 import numpy as np
 
-from optdesign.plugin import Covariance, Pair, Setting, StudyError, Value, parameter, sqrt
+from optdesign.plugin import Condition, Covariance, Pair, Setting, StudyError, Value, parameter, sqrt
 from optdesign_cost_effectiveness.bivariate import Bivariate, Block, block, combine
 
 _BOUNDS_HELP = "Leave out both correlations to treat the ICCs as upper bounds."
@@ -12,6 +15,7 @@ class BivariateCluster(Bivariate):
     """Effect and cost each have a cluster effect and a residual, correlated at each level."""
 
     kind = "bivariate-cluster"
+    _cluster_effect: ClassVar[bool] = True
     references = (
         "Manju, Candel and van Breukelen. SamP2CeT: an interactive computer program for sample size and power "
         "calculation for two-level cost-effectiveness trials. Computational Statistics, 2019.",
@@ -48,6 +52,19 @@ class BivariateCluster(Bivariate):
             "individual": block(1 - effect, 1 - cost, self.individual_correlation * sqrt(1 - effect) * sqrt(1 - cost)),
         }
 
+    def conditions(self, pair: Pair) -> Iterator[Condition]:
+        if self.bounds_only:
+            # Where a cluster is its own control, a larger ICC can mean more power, so an upper bound says nothing.
+            yield Condition(
+                -1.0 * ((pair.first.entry != pair.second.entry) & self._cluster_effect),
+                "correlation.cluster_correlation",
+                "with only upper bounds on the ICCs, no cluster has two arms",
+                lambda: (
+                    "is missing. Upper bounds on the ICCs give the worst case only if each cluster stays in one "
+                    "arm. Give both correlations, and give any of the four keys as a range."
+                ),
+            )
+
     def covariance(self, pair: Pair) -> Covariance:
         cluster, individual = self.levels().values()
         return Covariance(cluster, combine((pair.same, individual)))
@@ -57,6 +74,7 @@ class BivariateSlope(BivariateCluster):
     """The treatment's effect on health and on cost varies between centres. The ICCs are quasi-ICCs."""
 
     kind = "bivariate-slope"
+    _cluster_effect: ClassVar[bool] = False
 
     def check_setting(self, setting: Setting) -> None:
         if not setting.cluster_effects or setting.arms.count != 2:

@@ -146,9 +146,9 @@ class Generalised(OutcomeKind):
         if self.model == "conditional":
             model = "a conditional model (GLMM), linearised at zero random effects"
         means = (
-            f"The arms' means are {list(self.means)}"
+            f"The arms' means are {_listed(self.means)}"
             if self.means
-            else f"The control mean is {np.array(self.baseline).tolist()}"
+            else f"The control mean is {_listed(self.baseline)}"
         )
         return f"The outcome is {self.kind}, with the {self.link_name} link, analysed by {model}. {means}."
 
@@ -194,3 +194,7 @@ class Generalised(OutcomeKind):
             ),
             strict=True,
         )
+
+
+def _listed(means: Value) -> str:
+    return ", ".join(f"{mean:.4g}" for mean in np.atleast_1d(means))

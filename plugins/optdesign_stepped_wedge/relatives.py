@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from optdesign.plugin import MAX_PERIODS, DesignKind, Layout, StudyError, Value, option, parameter
+from optdesign.plugin import MAX_PERIODS, DesignKind, Layout, Setting, StudyError, Value, option, parameter
 
 
 class _TwoArms(DesignKind):
@@ -75,6 +75,14 @@ class BatchedSteppedWedge(_TwoArms):
             self.refuse(("delay",), 'when each batch has its own period effects (set period_effects = "calendar")')
         elif self.delay is None:
             raise StudyError("delay", "is missing. Calendar period effects need the periods between batches' starts.")
+
+    def check_setting(self, setting: Setting) -> None:
+        if self.period_effects == "batch" and setting.trend in ("linear", "polynomial"):
+            raise StudyError(
+                "period_effects",
+                f'is "batch", but a {setting.trend} trend runs through all batches. Set period_effects = "calendar" '
+                'with a `delay`, or analysis.periods = "categorical".',
+            )
 
     def layout(self) -> Layout:
         length = self.sequences + 1

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from optdesign import load_study, power
 from optdesign.answers.optimise import optimise
-from optdesign.report.numbers import percent, power_percent
+from optdesign.percentages import percent, power_percent
 from optdesign.study.loading import study_toml
 
 WEDGE = load_study("example:stepped-wedge")

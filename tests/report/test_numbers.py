@@ -4,8 +4,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from optdesign.percentages import percent, power_percent
 from optdesign.report.colours import HEAT, along, arm_colour
-from optdesign.report.numbers import amount, number, percent, percent_above, power_percent
+from optdesign.report.numbers import amount, number, percent_above
 
 
 @pytest.mark.parametrize(

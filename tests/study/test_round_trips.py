@@ -17,10 +17,6 @@ def assert_round_trip(loaded):
     data = loaded.to_dict()
     assert tomllib.loads(study_toml(loaded)) == json.loads(json.dumps(data, allow_nan=False)) == data
     again = load_study(data).to_dict()
-    if "rows" in data.get("planned", {}):
-        # Planned rows are a matrix whether or not the table names that kind.
-        for each in (data, again):
-            each["planned"].setdefault("kind", "matrix")
     assert again == data
 
 

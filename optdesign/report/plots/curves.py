@@ -3,9 +3,10 @@
 import numpy as np
 from matplotlib.axes import Axes
 
+from optdesign.percentages import level, percent
 from optdesign.report.colours import MUTED
 from optdesign.report.labels import key_label, setting
-from optdesign.report.numbers import level, number, percent
+from optdesign.report.numbers import number
 from optdesign.report.plots.style import Drawing, add_legend, literal, mark_chosen, name_axes, scale, series
 from optdesign.report.plots.tables import table_drawing
 from optdesign.report.words import is_averaged

@@ -12,9 +12,10 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from optdesign.core.arrays import Array
+from optdesign.percentages import percent
 from optdesign.report.colours import HEAT, INK, MUTED, along, arm_colour, ink_on
 from optdesign.report.grid import Grid
-from optdesign.report.numbers import counted, number, percent
+from optdesign.report.numbers import counted, number
 from optdesign.report.plots.style import LABEL, SMALL, Drawing, literal, name_axes, scale
 from optdesign.results.design import DesignSummary
 
