@@ -124,7 +124,7 @@ def result_fields(evaluator: Evaluator, point: Array) -> dict[str, Any]:
         "design_effect": design_effect(trial, design, point, covariance),
         "assumptions": assumptions(evaluator, point, components, figures),
         "components": components,
-        "notes": [] if trial.uncertainty else trial.check_point(point),
+        "notes": list(trial.notes),
         "references": references(trial),
         "study": study.to_dict(),
     }

@@ -25,6 +25,7 @@ class Yardstick:
 
     def __init__(self, plan: Plan, winner: Evaluator, relaxed_sizes: Array | None = None) -> None:
         self._relaxed = relaxed_sizes
+        self._evaluators: dict[RealDesign, Evaluator] = {}
         self._scenarios: Scenarios | None = None
         self.plan, self.winner, self.prices = plan, winner, plan.trial.study.cost
         self.problem = plan.problem if plan.scenarios is None else plan.scenarios.problem
@@ -56,7 +57,9 @@ class Yardstick:
         return None if scenarios is None or scenarios.reference is None else scenarios.least_efficiency(evaluator)[1]
 
     def evaluator(self, real: RealDesign) -> Evaluator:
-        return Evaluator(self.plan.trial, real.family, real.design)
+        if real not in self._evaluators:
+            self._evaluators[real] = Evaluator(self.plan.trial, real.family, real.design)
+        return self._evaluators[real]
 
     def efficiency(self, evaluator: Evaluator) -> tuple[float, float, Array | None] | None:
         """Return a design's efficiency, the share of its cost that it wastes, and where that is worst, if anywhere."""

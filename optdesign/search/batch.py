@@ -29,6 +29,8 @@ class Batch:
     criterion: Array
     cost: Array
     excess: Array
+    #: Designs that were evaluated with these, and left out as worse.
+    passed_over: int = 0
 
     def __len__(self) -> int:
         return len(self.cost)

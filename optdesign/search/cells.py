@@ -17,7 +17,7 @@ from optdesign.search.solve import Found, Solution
 from optdesign.study.evaluation import Evaluator
 
 _QUICK, _MOST_PLACEMENTS = 1e5, 1e7
-_MOST_SPACES, _SHORTLIST, _STARTS = 50, 20, 6
+_MOST_SPACES, _SHORTLIST, _STARTS = 50, 16, 6
 
 
 def solve_cells(problem: Problem, method: SearchMethod, control: Control) -> Solution:
@@ -149,14 +149,14 @@ class _Search:
         )
         pairs = [(donor, taker) for donor in donors for taker in takers if donor != taker]
         if sizes.size <= 3 * _SHORTLIST or space.per_cluster < space.total:
-            inside = [
+            within = [
                 (first + line * periods, second + line * periods)
                 for line in range(clusters)
                 for first, second in permutations(range(periods), 2)
             ]
             pairs += [
                 (donor, taker)
-                for donor, taker in inside
+                for donor, taker in within
                 if sizes.flat[donor] and sizes.flat[taker] < space.caps.flat[taker]
             ][:400]
         donor, taker = np.array(pairs, dtype=int).reshape(-1, 2).T
@@ -165,12 +165,17 @@ class _Search:
         moved[np.arange(len(pairs)), taker] += 1
         moved = moved.reshape(-1, clusters, periods)
         information = total + gain[:, taker] + loss[:, donor]
-        # Two changes in one cluster do not add, and a cell that empties must leave an exact 0.
-        direct = (donor // periods == taker // periods) | (
-            (sizes.flat[donor] == 1) & ((sizes > 0).sum(axis=0)[donor % periods] <= 2)
-        )
-        if direct.any():
-            information[:, direct] = space.types.information(moved[direct]).sum(axis=2)
+        # Two changes in one cluster do not add. One table for each pair of periods serves every cluster.
+        inside = np.flatnonzero(donor // periods == taker // periods)
+        if len(inside):
+            kinds, kind = np.unique(donor[inside] % periods * periods + taker[inside] % periods, return_inverse=True)
+            shifted = space.types.information(np.maximum(sizes - unit[kinds // periods] + unit[kinds % periods], 0))
+            cluster = donor[inside] // periods
+            information[:, inside] = total + shifted[:, kind, cluster] - tables[:, 0, cluster]
+        # Emptying one of a period's last cells must leave an exact 0.
+        emptied = (sizes.flat[donor] == 1) & ((sizes > 0).sum(axis=0)[donor % periods] <= 2)
+        if emptied.any():
+            information[:, emptied] = space.types.information(moved[emptied]).sum(axis=2)
         fits = (moved.sum(axis=2) <= space.per_cluster).all(axis=1)
         return moved[fits], information[:, fits]
 

@@ -1,6 +1,7 @@
 """Exchange: from many starts, make the best single change until none helps."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from itertools import permutations
 
 import numpy as np
@@ -137,41 +138,54 @@ def _swaps(space: Space, point: Point) -> Iterator[tuple[Batch, Array]]:
     features = space.features(point.sizes[None])
     table = features.table[:, 0]
     total = point.counts.astype(float) @ table
-    if len(donors) * len(takers) > _SHORTLIST**2 and point.merit[0] == 0 and _only_precision_counts(space, point):
-        added = features.covariance(
-            total[:, None] + selection.step * table[:, takers], np.array(selection.total + selection.step)
-        )
+    plain = point.merit[0] == 0 and _only_precision_counts(space, point)
+    if plain and len(donors) * len(takers) > _SHORTLIST**2:
+        clusters = np.array(selection.total + selection.step)
+        added = features.covariance(total[:, None] + selection.step * table[:, takers], clusters)
         # The largest variance hides what a row does for the others, so the mean variance has a say too.
         scores = space.problem.pooled_criterion(added), np.einsum("pnii->n", added)
         takers = takers[np.unique([np.argsort(score, kind="stable")[:_SHORTLIST] for score in scores])]
     # Rows with many clusters also give several at once, which shortens the walk in large trials.
     spare = (point.counts - selection.base) // selection.step
-    gifts = [(donor, 4**power) for donor in donors for power in range(9) if power == 0 or 2 * 4**power <= spare[donor]]
-    sources, amounts = np.repeat(np.array(gifts), len(takers), axis=0).T
-    targets, amounts = np.tile(takers, len(gifts)), amounts * selection.step
-    variances = np.einsum("pnii->pni", features.covariance(total[:, None], np.array(selection.total)))
+    gifts = np.array(
+        [
+            (donor, 4**power * selection.step)
+            for donor in donors
+            for power in range(9)
+            if power == 0 or 2 * 4**power <= spare[donor]
+        ]
+    )
     chunk = max(1, CHUNK_ENTRIES // max(space.width, rows))
-    # With very many rows, each pass looks at a share of the moves, which changes as the design does.
-    stride = 1 + len(targets) // (8 * chunk)
-    moves = np.arange(int(point.counts @ np.arange(rows)) % stride, len(targets), stride)
-    for part in np.array_split(moves, 1 + len(moves) // chunk):
-        source, target, amount, line = sources[part], targets[part], amounts[part], np.arange(len(part))
-        sums = total[:, None] + amount[:, None] * (table[:, target] - table[:, source])
-        counts = np.tile(point.counts.astype(float), (len(part), 1))
-        counts[line, source] -= amount
-        counts[line, target] += amount
-        covariance = features.covariance(sums, np.array(selection.total))
+    # With very many rows, each pass looks at a share of them, which changes as the design does.
+    stride = min(1 + max(len(gifts) * len(takers) // (8 * chunk), len(takers) // chunk), len(takers))
+    takers = takers[int(point.counts @ np.arange(rows)) % stride :: stride]
+    clusters = np.array(selection.total)
+    variances = np.einsum("pnii->pni", features.covariance(total[:, None], clusters))
+    for part in np.array_split(gifts, min(1 + len(gifts) * len(takers) // chunk, len(gifts))):
+        sums = table[:, None, takers] - table[:, part[:, 0], None]
+        sums *= part[:, 1, None, None]
+        sums += total[:, None, None]
+        covariance = features.covariance(sums.reshape(len(table), -1, table.shape[-1]), clusters)
         # Taking away the last cluster with some effect leaves rounding error where there should be 0.
-        lost = (np.einsum("pnii->pni", covariance) > 1e9 * variances).any(axis=-1)
-        covariance[lost] = np.nan
-        yield space.batch(counts, point.sizes[None], line, 0 * line, covariance), np.full(len(part), point.selection)
+        covariance[(np.einsum("pnii->pni", covariance) > 1e9 * variances).any(axis=-1)] = np.nan
+        moves = np.arange(covariance.shape[1])
+        if plain and not space.problem.needs_power:
+            moves = np.argsort(space.problem.pooled_criterion(covariance), kind="stable")[: space.problem.keep + 16]
+        (source, amount), line = part[moves // len(takers)].T, np.arange(len(moves))
+        counts = np.tile(point.counts.astype(float), (len(moves), 1))
+        counts[line, source] -= amount
+        counts[line, takers[moves % len(takers)]] += amount
+        batch = space.batch(counts, point.sizes[None], line, 0 * line, covariance[:, moves])
+        yield replace(batch, passed_over=covariance.shape[1] - len(moves)), np.full(len(moves), point.selection)
 
 
 def _only_precision_counts(space: Space, point: Point) -> bool:
     """Say whether rows differ in nothing but their information, so that it alone can shortlist them."""
     if space.family.layout.limits or space.problem.where is not None or not space.problem.trial.study.cost.additive:
         return False
-    return bool(np.ptp(space.prices(point.sizes[None])) == 0)
+    return bool(
+        np.ptp(space.prices(point.sizes[None])) == 0 and (np.ptp(space.cells) == 0 or space.most_per_cluster == np.inf)
+    )
 
 
 def _resizes(space: Space, point: Point) -> Iterator[tuple[Batch, Array]]:

@@ -1,7 +1,8 @@
 """The best designs met so far. Every method reports to a ledger, which alone applies the limits and breaks ties."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from operator import itemgetter
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,8 +15,7 @@ from optdesign.search.problem import SLACK, Problem, Scales, quantised
 MOST_ON_FRONT = 2000
 
 
-@dataclass(frozen=True, order=True)
-class Entry:
+class Entry(NamedTuple):
     """A design that meets every limit. Entries sort by loss, then cost, then criterion, then a fixed order."""
 
     loss: float
@@ -79,7 +79,7 @@ class Ledger:
 
     def offer(self, batch: Batch) -> None:
         """Take in whichever of these designs meet the limits and are of interest."""
-        self.evaluations += len(batch)
+        self.evaluations += len(batch) + batch.passed_over
         usable = batch.usable
         if not self.powered_extremes:
             self._note_extremes(batch, np.flatnonzero(usable), powered=False)
@@ -91,10 +91,12 @@ class Ledger:
 
     def merge(self, entries: Iterable[Entry]) -> None:
         """Take in designs that are known to meet the limits."""
-        entries = list(entries)
-        self.best = _distinct(sorted(self.best + entries))[: self.problem.keep]
+        entries, worst = list(entries), self.threshold
+        self.best = _distinct(sorted(self.best + [entry for entry in entries if entry.loss <= worst]))[
+            : self.problem.keep
+        ]
         front: list[Entry] = []
-        for entry in sorted(self.front + entries, key=lambda each: (each.cost, each.criterion, _identity(each))):
+        for entry in sorted(self.front + entries, key=itemgetter(slice(1, None))):
             if not front or entry.criterion < front[-1].criterion:
                 front.append(entry)
         self.front = front = [front[place] for place in self._thin(np.arange(len(front)))]
@@ -103,7 +105,7 @@ class Ledger:
     def rescore(self, problem: Problem) -> None:
         """Rank the front under another objective of cost and criterion."""
         losses = quantised(problem.loss(self._front[0], self._front[1], np.zeros(len(self.front))))
-        self.front = [replace(entry, loss=loss) for entry, loss in zip(self.front, losses.tolist(), strict=True)]
+        self.front = [entry._replace(loss=loss) for entry, loss in zip(self.front, losses.tolist(), strict=True)]
         self.problem, self.best = problem, sorted(self.front)[: problem.keep]
 
     def _thin(self, places: Array) -> Array:

@@ -1,6 +1,7 @@
 """What the heuristic methods share: ranking designs that may break a limit, and running seeded shards."""
 
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
@@ -81,8 +82,9 @@ def run_shards(task: Task, run: Run, options: Any, runs: int, doing: str) -> boo
     done = 0
     control.report(doing, 0)
     # The first runs are made here, so that even the shortest time limit gives a design. So are all runs with a
-    # predicate, which may not survive a journey to another process.
-    while done < len(jobs) and (task.problem.where is not None or not task.ledger.best or len(jobs) - done == 1):
+    # predicate, which may not survive a journey to another process, or on threads, which would only fight for the GIL.
+    here = task.problem.where is not None or isinstance(control.executor, ThreadPoolExecutor)
+    while done < len(jobs) and (here or not task.ledger.best):
         if control.reason_to_stop and (task.ledger.best or done >= 4 * len(task.spaces)):
             return False
         _absorb(task.ledger, *_shard(*jobs[done], lambda: control.reason_to_stop))

@@ -29,7 +29,7 @@ def stream(task: Task, block: Block, advance: Callable[[int], None]) -> bool:
     pool = count - 1 if rows.distinct else count + rows.slots - 2
     heads = math.comb(pool, rows.slots - 1)
     per_head = max(block.selection.count / heads, 1) * len(rows.table)
-    largest = max(int((2e7 if screenable(rows.shared, rows.effects, count) else 3e5) / per_head), 1)
+    largest = max(int((6e7 if screenable(rows.shared, rows.effects, count) else 3e5) / per_head), 1)
     unfinished: list[tuple[int, int]] = []
     start, length = 0, max(largest // 4096, 1)
     while unfinished or start < heads:
@@ -106,6 +106,11 @@ def _screen_tables(rows: Rows, cutoff: Cutoff) -> tuple[Array, Array, Array]:
         pairs[:, entry] = -both[:-1, :-1]
         own[entry] = features[:, place] - np.diag(products) - np.r_[both[:-1, -1], 0]
         place += 1
+    from optdesign.search.kernels.screen import LANES
+
+    count = len(pairs)
+    padded = np.minimum(np.arange(count + -count % LANES), count - 1)
+    pairs, own = np.ascontiguousarray(pairs[:, :, padded]), np.ascontiguousarray(own[:, np.r_[padded, count]])
     form, averaged = cutoff.form[0], cutoff.weights[0, 0] < 1
     if form == DETERMINANT:
         weights = [1.0, 0, 0, 0]

@@ -37,15 +37,17 @@ class Evaluator:
     def __init__(self, trial: Trial, family: Family, design: Design) -> None:
         self.trial, self.family, self.design = trial, family, design
         self._gls = DesignCovariance(design, trial.mean)
+        self._latest: tuple[Array, Array] | None = None
 
     def covariance(self, points: Array = NO_UNCERTAINTY) -> Array:
         """Return the effects' covariance at each point."""
-        return self._gls(self.trial.model(points))
+        if self._latest is None or not np.array_equal(self._latest[0], points):
+            self._latest = points.copy(), self._gls(self.trial.model(points))
+        return self._latest[1].copy()
 
     def figures(self, points: Array = NO_UNCERTAINTY) -> Figures:
         """Return the covariance and the power at each point."""
-        model = self.trial.model(points)
-        covariance = self._gls(model)
+        model, covariance = self.trial.model(points), self.covariance(points)
         design = self._gls.design
         if self.trial.study.analysis.df in SMALL_SAMPLE_RULES:
             return self._small_sample_figures(points, covariance, model.effects)

@@ -51,8 +51,8 @@ class Trial:
             self.arms, analysis.periods, analysis.degree or 1, self._exposure_weights(), analysis.carry_over
         )
         self._check_tables()
-        if not self.uncertainty:
-            self.check_point(NO_UNCERTAINTY[0])
+        #: What a study without ranges should be told about its parameters.
+        self.notes = [] if self.uncertainty else self.check_point(NO_UNCERTAINTY[0])
 
     def model(self, points: Array = NO_UNCERTAINTY) -> Model:
         """Return the model at each of a batch of parameter points."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from optdesign.core.arrays import Array
 from optdesign.search.block import Cutoff, Rows
-from optdesign.search.kernels.compile import kernel
+from optdesign.search.kernels.compile import kernel, step
 from optdesign.search.kernels.cuts import add_slope, project
 from optdesign.search.kernels.evaluate import allowed_at, of_interest, solve
 
@@ -113,7 +113,7 @@ def branch(
     return depth, spent, seen, kept
 
 
-@kernel
+@step
 def _take(rows: Rows, cutoff: Cutoff, depth: int, row: int, fixed: Array, room: Array, costs: Array) -> bool:
     """Put a row in the slot at `depth`. Return whether the limits still hold."""
     for scenario in range(fixed.shape[1]):
@@ -127,7 +127,7 @@ def _take(rows: Rows, cutoff: Cutoff, depth: int, row: int, fixed: Array, room: 
     return fits
 
 
-@kernel
+@step
 def _tighten(
     rows: Rows,
     cutoff: Cutoff,
@@ -154,7 +154,7 @@ def _tighten(
     if allowed <= 0:
         return 0, width
     effort = width
-    for step in range(_STEPS if left > 1 else 1):
+    for sweep in range(_STEPS if left > 1 else 1):
         # A floor under every weight keeps the matrix regular whenever any design in the node is estimable.
         mass = 1e-300
         for place in range(length):
@@ -219,12 +219,12 @@ def _tighten(
                 candidates[kept], weights[kept] = candidates[place], weights[place]
                 kept += 1
         length = kept
-        if length == 0 or (_rebalance(shares, ratios) < 0.99 and step > 0):
+        if length == 0 or (_rebalance(shares, ratios) < 0.99 and sweep > 0):
             break
     return length, effort
 
 
-@kernel
+@step
 def _rebalance(shares: Array, ratios: Array) -> float:
     """Move the terms' shares towards those nearest their caps. Return the largest ratio of a term to its cap."""
     largest, total = 1e-300, 0.0
@@ -238,7 +238,7 @@ def _rebalance(shares: Array, ratios: Array) -> float:
     return largest
 
 
-@kernel
+@step
 def _affordable(
     usage: Array, room: Array, costs: Array, left: int, candidates: Array, weights: Array, length: int
 ) -> tuple[int, float]:
@@ -258,7 +258,7 @@ def _affordable(
     return length, cheapest
 
 
-@kernel
+@step
 def _estimable(
     rows: Rows, fixed: Array, candidates: Array, length: int, totals: Array, work: Array, covariance: Array
 ) -> bool:

@@ -6,11 +6,11 @@ import numpy as np
 
 from optdesign.core.arrays import Array
 from optdesign.search.block import Cutoff
-from optdesign.search.kernels.compile import kernel
+from optdesign.search.kernels.compile import step
 from optdesign.search.terms import DETERMINANT, EIGENVALUE
 
 
-@kernel
+@step
 def add_slope(
     cutoff: Cutoff,
     scenario: int,
@@ -86,7 +86,7 @@ def add_slope(
     return needed
 
 
-@kernel
+@step
 def _turn(covariance: Array, direction: Array, spare: Array) -> None:
     """Take one step of power iteration on the weights of an eigenvalue term."""
     effects, trace = len(covariance), 0.0
@@ -104,7 +104,7 @@ def _turn(covariance: Array, direction: Array, spare: Array) -> None:
             direction[line, column] = direction[column, line] = entry / trace
 
 
-@kernel
+@step
 def project(
     weights: Array, candidates: Array, length: int, left: int, usage: Array, room: Array, prices: Array, spare: Array
 ) -> None:
@@ -130,8 +130,8 @@ def project(
             low, high = min(low, used), max(high, used)
         span, centre = high - low, first / mass
         if span > 0:
-            step = (centre - room[limit] / left) * span / (max(second / mass - centre**2, 0.0) + 1e-6 * span**2)
-            move = min(max(max(min(step, 2.0), -2.0) / span, -prices[limit]), 20 / span - prices[limit])
+            newton = (centre - room[limit] / left) * span / (max(second / mass - centre**2, 0.0) + 1e-6 * span**2)
+            move = min(max(max(min(newton, 2.0), -2.0) / span, -prices[limit]), 20 / span - prices[limit])
             prices[limit] += move
             if move != 0:
                 for place in range(length):

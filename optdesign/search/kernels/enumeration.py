@@ -4,8 +4,9 @@ import numpy as np
 
 from optdesign.core.arrays import Array
 from optdesign.search.block import Cutoff, Rows
-from optdesign.search.kernels.compile import kernel
+from optdesign.search.kernels.compile import kernel, step
 from optdesign.search.kernels.evaluate import allowed_at, of_interest
+from optdesign.search.kernels.screen import LANES, first_hit, limit_of, mark
 
 
 @kernel
@@ -15,20 +16,20 @@ def enumerate_heads(
     """Visit `heads` choices of all slots but the last, from `picks` on, with every last row for each.
 
     Return the heads done, the designs seen and the survivors in `found`. It stops early when `found` may overflow,
-    with `picks` at the next head. If `pairs` is not empty, a vectorised test screens the last rows first: the six
-    entries of the effects' information are then sums of `own[entry, row]` and `pairs[row, entry, other row]`.
+    with `picks` at the next head. If `pairs` is not empty, the tests of `screen` rule out most designs first.
+    `own` then holds what each row adds to the six entries, and in its last column what the fixed rows do.
     """
     scenarios, count, width = rows.table.shape
     last, gap, screened = rows.slots - 1, int(rows.distinct), len(pairs) > 0
     size = rows.nuisance + rows.effects
     work, covariance = np.empty((size + rows.effects + 1, size)), np.empty((rows.effects, rows.effects))
     totals, head = np.empty((scenarios, width)), np.empty((scenarios, width))
-    lanes, entries = np.zeros((last + 1, 6, count)), np.zeros((last + 1, 6))
+    lanes, entries = np.zeros((last + 1, 6, pairs.shape[2])), np.zeros((last + 1, 6))
     costs, margins = np.full(last + 1, rows.base_cost), np.ones(count)
     cheapest, prices, allowed_by_cost = rows.prices.min(), rows.prices, cutoff.allowed
     for entry in range(len(own)):
-        entries[0, entry] = own[entry, count]
-        for row in range(count):
+        entries[0, entry] = own[entry, own.shape[1] - 1]
+        for row in range(pairs.shape[2]):
             lanes[0, entry, row] = own[entry, row]
     done = seen = kept = changed = 0
     while done < heads and kept + count <= len(found):
@@ -39,13 +40,25 @@ def enumerate_heads(
                 for entry in range(6):
                     entries[depth + 1, entry] = entries[depth, entry] + lanes[depth, entry, row]
                     if depth + 1 < last:
-                        for other in range(np.uint64(row), np.uint64(count)):
+                        for other in range(np.uint64(row - row % LANES), np.uint64(pairs.shape[2])):
                             lanes[depth + 1, entry, other] = lanes[depth, entry, other] + pairs[row, entry, other]
-        first = picks[last - 1] + gap if last else 0
         hits = 1
-        if screened:
+        if screened and cutoff.worst == np.inf:
+            # Pass over the whole run of heads that differ only in their last pick and hold nothing of interest.
+            start, cost = picks[last - 1], costs[last - 1] + 2 * cheapest
+            good = limit_of(screen, allowed_at(allowed_by_cost, cutoff.cost_low, cutoff.cost_step, cost) * (1 + 1e-7))
+            stop = first_hit(
+                lanes[last - 1], entries[last - 1], pairs, start, min(count - gap, start + heads - done), screen, good
+            )
+            if stop > start:
+                passed = stop - 1 - start
+                done, seen = done + passed, seen + passed * (2 * (count - gap) - start - stop + 2) // 2
+                picks[last - 1], hits = stop - 1, 0
+        first = picks[last - 1] + gap if last else 0
+        if screened and hits:
             allowed = allowed_at(allowed_by_cost, cutoff.cost_low, cutoff.cost_step, costs[last] + cheapest)
-            hits = _screen(lanes, entries, pairs, picks[last - 1], last, first, screen, allowed, cutoff.worst, margins)
+            good, bad = limit_of(screen, allowed * (1 + 1e-7)), limit_of(screen, cutoff.worst * (1 - 1e-7))
+            hits = mark(lanes[last - 1], entries[last], pairs[picks[last - 1]], first, screen, good, bad, margins)
         if hits:
             for scenario in range(scenarios):
                 for feature in range(width):
@@ -76,7 +89,7 @@ def enumerate_heads(
     return done, seen, kept
 
 
-@kernel
+@step
 def _within_limits(usage: Array, room: Array, picks: Array) -> bool:
     for limit in range(len(room)):
         used = 0.0
@@ -85,55 +98,3 @@ def _within_limits(usage: Array, room: Array, picks: Array) -> bool:
         if used > room[limit]:
             return False
     return True
-
-
-@kernel
-def _screen(
-    lanes: Array,
-    entries: Array,
-    pairs: Array,
-    row: int,
-    last: int,
-    first: int,
-    screen: Array,
-    allowed: float,
-    worst: float,
-    margins: Array,
-) -> int:
-    """Test each last row by the cofactors of a 3×3 information matrix, without division.
-
-    `screen` holds the cap, the number of effects, and the weights on the determinant, the trace and each variance
-    that make up the criterion. A margin of at least 0 means that the design may be of interest.
-    """
-    cap, effects, by_determinant = screen[0], screen[1], screen[2] > 0
-    good, bad = min(allowed * cap * (1 + 1e-7), 1e90), min(worst * cap * (1 - 1e-7), 1e90)
-    if by_determinant:
-        good, bad = (good, bad) if effects == 1 else (good**2, bad**2) if effects == 2 else (good**3, bad**3)
-    unit, mean, each, total = screen[2], screen[3], screen[4], screen[5]
-    second, third = 1.0 * (effects > 1), 1.0 * (effects > 2)
-    a0, b0, c0, d0, e0, f0 = (
-        entries[last, 0],
-        entries[last, 1],
-        entries[last, 2],
-        entries[last, 3],
-        entries[last, 4],
-        entries[last, 5],
-    )
-    depth, hits = last - 1, 0
-    for other in range(np.uint64(first), np.uint64(len(margins))):
-        a = a0 + lanes[depth, 0, other] + pairs[row, 0, other]
-        b = b0 + lanes[depth, 1, other] + pairs[row, 1, other]
-        c = c0 + lanes[depth, 2, other] + pairs[row, 2, other]
-        d = d0 + lanes[depth, 3, other] + pairs[row, 3, other]
-        e = e0 + lanes[depth, 4, other] + pairs[row, 4, other]
-        f = f0 + lanes[depth, 5, other] + pairs[row, 5, other]
-        one, two, three = d * f - e * e, second * (a * f - c * c), third * (a * d - b * b)
-        determinant = a * one - b * (b * f - c * e) + c * (b * e - c * d)
-        largest = one if one > two else two
-        largest = largest if largest > three else three
-        low = unit + mean * (one + two + three) + each * largest
-        under, over = good * determinant - low, low + total * (one + two + three) - bad * determinant
-        margin = over if (over > under) & (bad < 1e90) else under
-        margins[other] = margin
-        hits += margin >= 0
-    return hits

@@ -7,14 +7,14 @@ import numpy as np
 from optdesign.core.arrays import Array
 from optdesign.core.gls import PIVOT_TOLERANCE
 from optdesign.search.block import Cutoff, Rows
-from optdesign.search.kernels.compile import kernel
+from optdesign.search.kernels.compile import step
 from optdesign.search.terms import DETERMINANT, TRACE
 
 # A little below the ledger's own tolerance, so that a kernel never drops a design that the ledger would take.
 _TOLERANCE = PIVOT_TOLERANCE / 2
 
 
-@kernel
+@step
 def solve(total: Array, shared: bool, nuisance: int, work: Array, covariance: Array) -> float:
     """Fill in the effects' covariance, and return its determinant; 0 if an effect is not estimable.
 
@@ -63,12 +63,12 @@ def solve(total: Array, shared: bool, nuisance: int, work: Array, covariance: Ar
     return determinant
 
 
-@kernel
+@step
 def allowed_at(allowed: Array, cost_low: float, cost_step: float, cost: float) -> float:
     return allowed[max(min(int((cost - cost_low) / cost_step - 1e-9), len(allowed) - 1), 0)]
 
 
-@kernel
+@step
 def of_interest(rows: Rows, cutoff: Cutoff, totals: Array, cost: float, work: Array, covariance: Array) -> bool:
     """Say whether the design with these summed features, (scenarios, features), passes the cutoff."""
     effects = rows.effects
@@ -109,7 +109,7 @@ def of_interest(rows: Rows, cutoff: Cutoff, totals: Array, cost: float, work: Ar
     return good or bad
 
 
-@kernel
+@step
 def _eigenvalue_bounds(covariance: Array) -> tuple[float, float]:
     """Bracket the largest eigenvalue by the traces of the matrix's third and fourth powers."""
     third = fourth = 0.0
