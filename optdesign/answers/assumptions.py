@@ -77,7 +77,7 @@ def _effects(trial: Trial) -> str:
         else []
     )
     if mean.exposure_weights is None:
-        partial = any((np.nan_to_num(family.rows) % 1).any() for family in trial.families)
+        partial = any((np.fmax(family.rows, 0.0) % 1).any() for family in trial.families)
         share = ", in the share that each cell's entry gives" if partial else ""
         parts.append(f"An effect is constant over time{share}.")
     else:

@@ -8,6 +8,7 @@ import numpy as np
 from optdesign.answers.summary import design_summary, tidy
 from optdesign.core.arrays import Array
 from optdesign.results.design import DesignSummary
+from optdesign.results.record import varied
 from optdesign.results.search import Candidate
 from optdesign.search.batch import Batch
 from optdesign.search.ledger import MOST_ON_FRONT, Entry
@@ -95,15 +96,10 @@ def _summaries(batch: Batch) -> list[DesignSummary]:
     if family.layout.free or first.size_per == "cluster":
         return [design_summary(trial, family, batch.design(index)) for index in range(len(batch))]
     # The rows are the same throughout, so only the numbers need writing.
-    counts, sizes = batch.counts[batch.which_counts].tolist(), tidy(space.values(batch.sizes[batch.which_sizes]))
+    values = tidy(space.values(batch.sizes))
+    counts, sizes = batch.counts[batch.which_counts].tolist(), [values[place] for place in batch.which_sizes.tolist()]
     return [
-        first.model_copy(
-            update={
-                "clusters": line,
-                "total_clusters": sum(line),
-                "size": size[0] if first.size_per == "design" else size,
-            }
-        )
+        varied(first, clusters=line, total_clusters=sum(line), size=size[0] if first.size_per == "design" else size)
         for line, size in zip(counts, sizes, strict=True)
     ]
 

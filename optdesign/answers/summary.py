@@ -48,7 +48,7 @@ def design_summary(trial: Trial, family: Family, design: Design) -> DesignSummar
     size_per, size = size_shape(trial, family, design)
     rows, clusters = design.rows, design.clusters
     if size_per == "cluster":
-        marked = np.nan_to_num(rows, nan=-1.0)
+        marked = np.fmax(rows, -1.0)
         starts = np.flatnonzero(np.r_[True, (marked[1:] != marked[:-1]).any(axis=1)])
         rows, clusters = rows[starts], np.add.reduceat(clusters, starts)
     return DesignSummary(

@@ -59,7 +59,7 @@ class LinearCost(CostKind):
     def per_cluster(self, rows: Array, size: Array) -> Array:
         if not self.given(*_PRICES):
             return size.sum(axis=-1)
-        arms = np.ceil(np.nan_to_num(rows)).astype(int)
+        arms = np.ceil(np.fmax(rows, 0.0)).astype(int)
 
         def by_arm(price: Value) -> Value:
             return np.array(price)[arms] if isinstance(price, tuple) else price

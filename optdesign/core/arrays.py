@@ -58,5 +58,6 @@ def distinct_rows(table: Array) -> tuple[Array, Array]:
     """Return the first index of each distinct line of a table, and each line's group, in order of appearance."""
     groups: dict[bytes, int] = {}
     lines = np.ascontiguousarray(table).reshape(len(table), -1)
-    group = np.array([groups.setdefault(line.tobytes(), len(groups)) for line in lines], dtype=np.intp)
-    return np.unique(group, return_index=True)[1], group
+    first = [groups.setdefault(line.tobytes(), index) for index, line in enumerate(lines)]
+    starts = np.fromiter(groups.values(), dtype=np.intp)
+    return starts, np.searchsorted(starts, first)

@@ -57,7 +57,7 @@ class Pair:
     @classmethod
     def of(cls, rows: Array, frame: Frame, arms: Arms, *, exact: bool = False) -> "Pair":
         """Return every pair of cells in each row, as arrays that broadcast to (rows, columns, columns)."""
-        entries, times = np.nan_to_num(rows), np.array(frame.times)
+        entries, times = np.fmax(rows, 0.0), np.array(frame.times)
         if exact:
             entries = rationals(entries)
         first = Cell(entries[:, :, None], times[:, None], arms)

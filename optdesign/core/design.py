@@ -78,7 +78,7 @@ class Design:
         used = self.subset((self.clusters > 0) & self.observed.any(axis=1))
         if not len(used.rows):
             return used
-        first, group = distinct_rows(np.hstack([np.nan_to_num(used.rows, nan=-1.0), used.size]))
+        first, group = distinct_rows(np.hstack([np.fmax(used.rows, -1.0), used.size]))
         return replace(used.subset(first), clusters=np.bincount(group, used.clusters))
 
 

@@ -21,7 +21,7 @@ def estimable_basis(design: Design, mean: MeanModel) -> Array:
     design = design.subset(design.clusters > 0)
     if not design.observed.any():
         raise NotEstimableError("No effect can be estimated, because nobody is observed. Give a size above 0.")
-    first, _ = distinct_rows(np.hstack([np.nan_to_num(design.rows, nan=-1.0), design.observed]))
+    first, _ = distinct_rows(np.hstack([np.fmax(design.rows, -1.0), design.observed]))
     design = design.subset(first)
     lines = _observed_lines(design, mean, exact=False)
     effects = mean.arms.effects

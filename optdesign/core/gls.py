@@ -21,9 +21,9 @@ class DesignCovariance:
     Estimability is settled once, exactly, when the object is made.
     """
 
-    def __init__(self, design: Design, mean: MeanModel) -> None:
+    def __init__(self, design: Design, mean: MeanModel, basis: Array | None = None) -> None:
         self.design = design.grouped()
-        self.basis = estimable_basis(self.design, mean)
+        self.basis = estimable_basis(self.design, mean) if basis is None else basis
         self._latest: ClusterTypes | None = None
 
     def information(self, model: Model) -> Array:
@@ -34,7 +34,7 @@ class DesignCovariance:
         for start in range(0, len(design.rows), step):
             part = design.subset(np.arange(start, min(start + step, len(design.rows))))
             whole = step >= len(design.rows)
-            types = ClusterTypes(model, part.rows, part.frame, like=self._latest if whole else None)
+            types = model.types(part.rows, part.frame, self._latest if whole else None)
             self._latest = types if whole else None
             _check_cohort_sizes(types, part)
             total = total + np.einsum("r,prij->pij", part.clusters, types.information(part.size[None])[:, 0])

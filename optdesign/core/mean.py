@@ -30,7 +30,7 @@ class MeanModel:
         An unobserved cell has a line too; its weight in the GLS sum is 0. With `exact`, entries are
         integers and fractions.
         """
-        entries = np.nan_to_num(rows)
+        entries = np.fmax(rows, 0.0)
         received = self.arms.shares(rationals(entries) if exact else entries) @ self.arms.coding
         time = self._time_columns(frame, exact)
         parts = [np.broadcast_to(time, (len(rows), *time.shape))]

@@ -1,7 +1,7 @@
 """A statistical model, and the information that each cluster type gives under it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
@@ -28,10 +28,23 @@ class Model:
     effects: Array
     size_cv: float = 0.0
     size_cv_method: Literal["gls", "design-effect"] = "gls"
+    _latest: dict[tuple[bytes, Frame], "ClusterTypes"] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def points(self) -> int:
         return len(self.effects)
+
+    def types(self, rows: Array, frame: Frame, like: "ClusterTypes | None" = None) -> "ClusterTypes":
+        """Return D and V for these rows. The latest are kept, since one answer asks for the same rows many times."""
+        latest = self._latest.get((rows.tobytes(), frame))
+        if latest is None:
+            latest = ClusterTypes(self, rows, frame, like=like)
+            self._latest.clear()
+            self._latest[rows.tobytes(), frame] = latest
+        return latest
+
+    def __getstate__(self) -> dict[str, object]:
+        return {**self.__dict__, "_latest": {}}
 
 
 class ClusterTypes:

@@ -7,7 +7,6 @@ import numpy as np
 
 from optdesign.core.arrays import Array
 from optdesign.core.design import Design
-from optdesign.core.model import ClusterTypes
 from optdesign.errors import OptdesignError
 from optdesign.search.problem import Problem
 from optdesign.search.relaxation import Supply, relax
@@ -75,7 +74,7 @@ def family_optimum(problem: Problem, family: Family, start: RealDesign | None, *
 def _promising_rows(problem: Problem, family: Family, counts: Array | None, values: Array) -> Array:
     """Return the relaxation's weights on every row, at these sizes."""
     sizes, least = family.sizes(values[None]), family.least
-    information = ClusterTypes(problem.model, family.rows, family.layout.frame).information(sizes)[:, 0]
+    information = problem.model.types(family.rows, family.layout.frame).information(sizes)[:, 0]
     total = family.totals[-1] if counts is None else counts.sum()
     spare = max(total - least.sum(), 1e-3)
     limits = [(limit.usage, limit.most) for limit in family.layout.limits]
@@ -104,10 +103,8 @@ def _optimise(variables: Variables) -> RealDesign | None:
         key = point[:count].tobytes()
         if key not in latest:
             measures = variables.measure(np.vstack([point[:count], point[:count] + 1e-7 * np.eye(count)]))
-            table = np.nan_to_num(np.vstack([measures.terms, measures.slacks]), nan=np.nan, posinf=50, neginf=-50)
-            table = np.where(
-                np.isnan(table), np.where(np.arange(len(table)) < len(measures.terms), 50, -1)[:, None], table
-            )
+            # Where an effect is lost, the loss is huge and every limit is broken.
+            table = np.vstack([np.fmin(measures.terms, 300), np.fmin(np.fmax(measures.slacks, -50), 1e3)])
             latest.clear()
             latest[key] = measures, table[:, 0], (table[:, 1:] - table[:, :1]) / 1e-7
             loss = float(measures.loss[0])

@@ -164,15 +164,19 @@ class Ledger:
         checked = self.problem.where is not None or powered
         if checked and not (self.whole or self.problem.goal == "admissible"):
             return
+        if not checked:
+            cost, criterion = batch.cost[usable], batch.criterion[usable]
+            ends = [cost.min(), -cost.max(), criterion.min(), -criterion.max()] if len(usable) else np.inf
+            self.extremes = np.minimum(self.extremes, ends)
+            return
         for place, key in enumerate((batch.cost, -batch.cost, batch.criterion, -batch.criterion)):
             pending, count = usable[key[usable] < self.extremes[place]], 1
             if powered and len(pending):
                 pending = pending[power_ceiling(self.problem, batch.covariance[:, pending]) >= self.problem.floor]
-            if checked:
-                pending = pending[np.argsort(key[pending])]
+            pending = pending[np.argsort(key[pending])]
             while len(pending):
-                tried, pending = (pending[:count], pending[count:]) if checked else (pending, pending[:0])
-                passed = tried[self._passes(batch.take(tried), powered=powered)[0]] if checked else tried
+                tried, pending = pending[:count], pending[count:]
+                passed = tried[self._passes(batch.take(tried), powered=powered)[0]]
                 if len(passed):
                     self.extremes[place] = key[passed].min()
                     break
@@ -183,7 +187,8 @@ def _leaders(loss: Array, cost: Array, criterion: Array, count: int) -> Array:
     """Mark the first `count` designs in the order of merit, those on the front, and any that tie with them."""
     if len(loss) <= count:
         return np.ones(len(loss), dtype=bool)
-    last = np.lexsort((criterion, cost, loss))[count - 1]
+    front_runners = np.flatnonzero(loss <= np.partition(loss, count - 1)[count - 1])
+    last = front_runners[np.lexsort((criterion[front_runners], cost[front_runners], loss[front_runners]))[count - 1]]
     no_dearer = (cost < cost[last]) | ((cost == cost[last]) & (criterion <= criterion[last]))
     marked = (loss < loss[last]) | ((loss == loss[last]) & no_dearer)
     order = np.lexsort((criterion, cost))

@@ -7,7 +7,6 @@ import numpy as np
 
 from optdesign.core.arrays import Array, distinct_rows
 from optdesign.core.design import Design
-from optdesign.core.estimability import estimable_basis
 from optdesign.core.model import ClusterTypes
 from optdesign.errors import NoDesignError, NotEstimableError
 from optdesign.search.batch import Batch
@@ -37,7 +36,7 @@ class Space:
         self.shape = np.array([len(axis) for axis in self.axes])
         reach = np.ones(len(self.rows)) if family.counts is None else family.counts.max(axis=0)
         #: The most parameters that a design here has. Refuses a family in which no design can estimate the effects.
-        self.parameters = len(estimable_basis(family.design(reach, np.ones(len(self.axes))), problem.trial.mean))
+        self.parameters = len(problem.trial.basis(family.design(reach, np.ones(len(self.axes)))))
         self._cached: dict[bytes, Features] = {}
 
     def __getstate__(self) -> dict[str, object]:
@@ -46,7 +45,7 @@ class Space:
 
     @cached_property
     def types(self) -> ClusterTypes:
-        return ClusterTypes(self.problem.model, self.rows, self.frame)
+        return self.problem.model.types(self.rows, self.frame)
 
     @cached_property
     def count(self) -> int:

@@ -7,7 +7,6 @@ import numpy as np
 from optdesign.core.arrays import Array, distinct_rows
 from optdesign.core.estimability import estimable_basis
 from optdesign.core.gls import effect_covariance
-from optdesign.core.model import ClusterTypes
 from optdesign.search.problem import Problem
 from optdesign.study.evaluation import counted_df
 from optdesign.study.ranges import Range
@@ -39,7 +38,7 @@ class Variables:
         self, problem: Problem, family: Family, rows: Array, counts: Array | None, values: Array, unbounded: bool
     ) -> None:
         self.problem, self.family, self.rows, self.unbounded = problem, family, rows, unbounded
-        self._types = ClusterTypes(problem.model, family.rows[rows], family.layout.frame)
+        self._types = problem.model.types(family.rows[rows], family.layout.frame)
         table = problem.trial.design
         self._values, self._sized = values, np.flatnonzero([len(axis) > 1 for axis in family.size_axes])
         ends = np.array([_SIZES if unbounded else family.size_axes[axis][[0, -1]] for axis in self._sized]).reshape(

@@ -36,7 +36,7 @@ class Evaluator:
 
     def __init__(self, trial: Trial, family: Family, design: Design) -> None:
         self.trial, self.family, self.design = trial, family, design
-        self._gls = DesignCovariance(design, trial.mean)
+        self._gls = DesignCovariance(design, trial.mean, trial.basis(design))
         self._latest: tuple[Array, Array] | None = None
 
     def covariance(self, points: Array = NO_UNCERTAINTY) -> Array:

@@ -8,6 +8,8 @@ import numpy as np
 
 from optdesign.core.arrays import Array
 from optdesign.core.cells import Condition, Pair
+from optdesign.core.design import Design
+from optdesign.core.estimability import estimable_basis
 from optdesign.core.mean import MeanModel, exposure_times
 from optdesign.core.model import Model
 from optdesign.errors import StudyError
@@ -50,17 +52,33 @@ class Trial:
         self.mean = MeanModel(
             self.arms, analysis.periods, analysis.degree or 1, self._exposure_weights(), analysis.carry_over
         )
+        self._basis: tuple[object, Array] | None = None
         self._check_tables()
         #: What a study without ranges should be told about its parameters.
         self.notes = [] if self.uncertainty else self.check_point(NO_UNCERTAINTY[0])
 
     def model(self, points: Array = NO_UNCERTAINTY) -> Model:
         """Return the model at each of a batch of parameter points."""
+        return self._certain_model if points.shape == NO_UNCERTAINTY.shape else self._model(points)
+
+    @cached_property
+    def _certain_model(self) -> Model:
+        return self._model(NO_UNCERTAINTY)
+
+    def _model(self, points: Array) -> Model:
         outcome, correlation = self.uncertainty.tables(points)
         covariance = partial(outcome.covariance, correlation=correlation)
         distances = self._distances(outcome, correlation)
         effects = np.stack([np.broadcast_to(np.reshape(each, -1), len(points)) for each in distances], axis=1)
         return Model(self.mean, covariance, effects.astype(float), self.design.size_cv, self.design.size_cv_method)
+
+    def basis(self, design: Design) -> Array:
+        """Return the independent parameters of a design, or refuse it. That depends only on its observed cells."""
+        used = design.clusters > 0
+        key = design.rows[used].tobytes(), design.observed[used].tobytes(), design.frame
+        if self._basis is None or self._basis[0] != key:
+            self._basis = key, estimable_basis(design, self.mean)
+        return self._basis[1]
 
     def margins(self, points: Array) -> tuple[Array, list[Condition]]:
         """Return how far each point is inside each condition, as (points, conditions), and the conditions."""
@@ -110,10 +128,8 @@ class Trial:
                         continue
                     else:
                         done.add(condition.rule)
-                    yield (
-                        condition,
-                        np.nan_to_num(margin.reshape(-1), nan=-1.0, posinf=1.0, neginf=-1.0) - 1e-9 * condition.strict,
-                    )
+                    # A margin of NaN is broken; fmax turns it into a negative number.
+                    yield condition, np.fmin(np.fmax(margin.reshape(-1), -1e30), 1e30) - 1e-9 * condition.strict
 
     def _distances(self, outcome: OutcomeKind, correlation: CorrelationKind) -> list[Array]:
         """Each effect's distance from the null value of its test."""
@@ -135,7 +151,7 @@ class Trial:
             return weights
         longest = set()
         for family in self.families:
-            received = self.arms.shares(np.nan_to_num(family.rows)) @ self.arms.coding
+            received = self.arms.shares(np.fmax(family.rows, 0.0)) @ self.arms.coding
             longest.add(int(exposure_times(received, family.layout.frame).max()))
         if len(longest) > 1 or min(longest) == 0:
             raise StudyError(
@@ -189,7 +205,7 @@ def _covering_rows(family: Family) -> Array:
     rows = family.rows
     if len(rows) <= 16:
         return rows
-    codes = np.unique(np.nan_to_num(rows, nan=-1.0), return_inverse=True)[1].reshape(rows.shape)
+    codes = np.unique(np.fmax(rows, -1.0), return_inverse=True)[1].reshape(rows.shape)
     base, keep = int(codes.max()) + 1, set()
     for column in range(rows.shape[1]):
         pairs = (codes[:, column, None] * base + codes[:, column:]) * rows.shape[1] + np.arange(column, rows.shape[1])
