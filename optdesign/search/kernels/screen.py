@@ -55,7 +55,7 @@ def first_hit(lanes: Array, entries: Array, pairs: Array, start: int, stop: int,
                 largest = largest if largest > three else three
                 hits += good * determinant >= mean * (one + two + three) + each * largest
         if hits:
-            return np.int64(row)
+            return np.int64(row)  # type: ignore[return-value]
     return stop
 
 
