@@ -70,6 +70,10 @@ def random_study(seed, *, tiny=False):
         analysis["test"] = str(random.choice(["t", "shifted-t"]))
     if arms > 2:
         analysis["power"] = str(random.choice(["individual", "combined", "all"]))
+    if arms > 3 and "test" in analysis:
+        analysis["power"] = "individual"  # The joint power of three t tests is slow, and has a test of its own.
+    if arms > 3 and analysis["power"] != "individual":
+        design["start_in_control"] = True  # Fewer designs, since each needs an integral.
     search = {"criterion": str(random.choice(["D", "A", "E", "eigenvalue"]))}
     search["goal"] = str(random.choice(["precision"] * 3 + ["cost", "power", "cost-efficiency"]))
     if search["goal"] == "cost" or sometimes(0.15):

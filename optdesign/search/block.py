@@ -33,8 +33,9 @@ class Cutoff(NamedTuple):
     """Which designs are of interest. Criteria are given as roots of degree 1.
 
     The first `criterion_terms` terms must not exceed `allowed` for the design's cost, which is tabulated in steps of
-    `cost_step` from `cost_low`. The other terms must not exceed 1. A design whose criterion is above `worst` is also
-    of interest. With `union_power`, the effects' own powers must add up to at least that.
+    `cost_step` from `cost_low`. The other terms must not exceed 1. With `union_power`, the effects' own powers must
+    add up to at least that. A new extreme is of interest too: a criterion outside `best` to `worst`, or a cost outside
+    `cheapest` to `dearest`. It needs the power only if `powered_extremes`.
     """
 
     scenario: Array
@@ -45,7 +46,11 @@ class Cutoff(NamedTuple):
     allowed: Array
     cost_low: float
     cost_step: float
+    best: float
     worst: float
+    cheapest: float
+    dearest: float
+    powered_extremes: bool
     usage: Array  # (limits, candidates)
     room: Array
     union_power: float
@@ -92,20 +97,26 @@ class Block:
         low, high = (rows.base_cost + rows.slots * end(rows.prices) for end in (np.min, np.max))
         steps = _COST_STEPS if high > low * (1 + 1e-12) else 1
         edges = np.linspace(low, high, steps + 1)
-        allowed, worst = ledger.allowed(edges[:-1]), np.inf
+        allowed = ledger.allowed(edges[:-1])
         limits = [
             (each.usage[self.candidates] * self.selection.step, each.most - each.usage @ self.selection.base)
             for each in self.space.family.layout.limits
         ]
+        extremes = 0.0, np.inf, 0.0, np.inf
         if ledger.whole:
-            scales = ledger.scales
-            new_cost = (edges[:-1] < scales.cost[0] * (1 - 1e-12)) | (edges[1:] > scales.cost[1] * (1 + 1e-12))
-            allowed = np.where(new_cost, np.inf, np.maximum(allowed, scales.criterion[0]))
-            worst = max(scales.criterion[1], 0.0) * (1 + SLACK)
+            (cheapest, dearest), (best, worst) = (
+                ledger.scales.cost,
+                np.maximum(ledger.scales.criterion, 0) ** (1 / problem.degree),
+            )
+            extremes = (
+                float(best) * (1 - SLACK),
+                float(worst) * (1 + SLACK),
+                cheapest * (1 - 1e-12),
+                dearest * (1 + 1e-12),
+            )
         elif high > dearest_of_interest(ledger):
             limits.append((rows.prices, dearest_of_interest(ledger) - rows.base_cost))
-        # The least criterion over all estimable designs may belong to one without enough power.
-        least_power = 0.0 if ledger.whole and not ledger.powered_extremes else ledger.least_power
+        least_power = ledger.least_power
         terms = criterion = criterion_terms(problem)
         if (caps := problem.variance_caps(least_power)) is not None:
             terms = criterion + variance_terms(caps)
@@ -119,7 +130,8 @@ class Block:
             allowed ** (1 / problem.degree),
             float(low),
             float((high - low) / steps or 1.0),
-            float(worst ** (1 / problem.degree)),
+            *extremes,
+            ledger.powered_extremes or not ledger.whole,
             np.array([usage for usage, _ in limits], dtype=float).reshape(len(limits), len(self.candidates)),
             np.array([room + 1e-9 * abs(room) for _, room in limits], dtype=float),
             float(least_power * (1 - SLACK) if caps is None and test.statistic != "shifted-t" else 0),

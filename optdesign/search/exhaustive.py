@@ -39,6 +39,9 @@ class Exhaustive(SearchMethod):
                 "narrow the ranges.",
             )
         compiled, total, done = plain_effort(task.spaces) > _WORTH_COMPILING, task.designs, 0
+        if compiled and task.problem.goal == "power":
+            # The kernel then keeps only designs that could have more power, which need not be those on the front.
+            task.ledger.whole = False
 
         def advance(designs: int) -> None:
             nonlocal done

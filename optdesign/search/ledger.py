@@ -152,8 +152,9 @@ class Ledger:
             if ceiling_is_exact(problem):
                 power = power_ceiling(problem, batch.covariance)
             else:
+                top = problem.keep if problem.where is None else 0
                 rival = 2 - self.threshold if problem.goal == "power" else np.inf
-                power = decisive_power(batch, (problem.floor,) if problem.floor else (), rival)
+                power = decisive_power(batch, (problem.floor,) if problem.floor else (), rival, top)
         passed = power >= problem.floor
         if problem.where is not None:
             for index in np.flatnonzero(passed):

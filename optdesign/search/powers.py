@@ -50,22 +50,27 @@ def exact_power(batch: Batch) -> Array:
     return problem.pooled_power(power)
 
 
-def decisive_power(batch: Batch, marks: tuple[float, ...], above: float = np.inf) -> Array:
-    """Return a power that is exact near each of `marks` and from `above` up, and elsewhere on their right side."""
+def decisive_power(batch: Batch, marks: tuple[float, ...], above: float = np.inf, top: int = 0) -> Array:
+    """Return a power that is exact near each of `marks` and from `above` up, and elsewhere on their right side.
+
+    With `top`, only that many of the most powerful designs need be exact above `above`.
+    """
     space, problem = batch.space, batch.space.problem
     test = problem.trial.test
-    if not space.df_is_counted or not is_costly(test, problem.trial.arms.effects):
+    effects = problem.trial.arms.effects
+    quick = test.is_marginal(effects) or (effects == 2 and test.statistic == "z" and test.correction != "dunnett")
+    if quick or not space.df_is_counted:
         return exact_power(batch)
     power, unsure = np.empty(len(batch)), np.arange(len(batch))
     df = space.df(batch.counts[batch.which_counts])
-    for count, margin in STAGES:
+    for count, margin in STAGES if is_costly(test, effects) else STAGES[:2]:
         for value in np.unique(df[unsure]).tolist():
             group = unsure[df[unsure] == value]
             pairs = zip(batch.covariance[:, group], problem.model.effects, strict=True)
-            each = [
-                rough_power(test, table, np.tile(effects, (len(group), 1)), value, count) for table, effects in pairs
-            ]
+            each = [rough_power(test, table, np.tile(line, (len(group), 1)), value, count) for table, line in pairs]
             power[group] = problem.pooled_power(np.array(each))
+        if 0 < top <= len(unsure):
+            above = max(above, np.sort(power[unsure])[-top] - margin)
         near = np.abs(power[unsure, None] - np.array(marks)).min(axis=1, initial=np.inf) < margin
         unsure = unsure[near | (power[unsure] > above - margin)]
     if len(unsure):

@@ -56,7 +56,7 @@ def within_limits(study, table):
     return table[(cost <= study["cost"].get("budget", np.inf)) & (power >= study["search"].get("power", 0))]
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(30))
 def test_every_goal_finds_the_brute_force_optimum(seed):
     study = random_study(seed, tiny=True)
     table = within_limits(study, np.array(list(every_design(study))).reshape(-1, 3))

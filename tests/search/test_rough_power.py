@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
 
+import optdesign
 from optdesign.core.power import WaldTest
+from optdesign.search import powers
 from optdesign.search.rough_power import STAGES, rough_power
 
 
@@ -25,3 +27,18 @@ def test_each_margin_is_over_three_times_the_error(seed):
     exact = test.power(covariance, effects, df)[1]
     for points, margin in STAGES:
         assert np.abs(rough_power(test, covariance, effects, df, points) - exact).max() < margin / 3
+
+
+@pytest.mark.parametrize("search", [{"goal": "power"}, {"goal": "cost", "power": 0.62}])
+def test_screening_does_not_change_the_design(search, monkeypatch):
+    study = {
+        "design": {"kind": "parallel", "arms": 4, "allocation": "free", "clusters": {"min": 9, "max": 10}, "size": 10},
+        "outcome": {"effect": [0.6, 0.8, 0.5], "sd": 1},
+        "correlation": {"kind": "exchangeable", "icc": 0.05},
+        "analysis": {"test": "t", "power": "combined", "sides": 1, "correction": "bonferroni"},
+        "search": search,
+    }
+    screened = optdesign.optimise(study)
+    monkeypatch.setattr(powers, "is_costly", lambda *_: False)
+    exact = optdesign.optimise(study)
+    assert (screened.design, screened.search.objective) == (exact.design, exact.search.objective)

@@ -27,4 +27,5 @@ def step(function: Callable[..., Any]) -> Any:
     Without the runtime, it does not count references to each array on every call, which would double its time.
     numba's cache looks only at the kernel's own file: after editing a step, delete the `__pycache__` here.
     """
-    return numba.njit(**_OPTIONS | {"_nrt": False, "no_cpython_wrapper": True})(function)
+    options: dict[str, Any] = {**_OPTIONS, "_nrt": False, "no_cpython_wrapper": True}
+    return numba.njit(**options)(function)

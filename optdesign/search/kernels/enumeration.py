@@ -26,7 +26,7 @@ def enumerate_heads(
     totals, head = np.empty((scenarios, width)), np.empty((scenarios, width))
     lanes, entries = np.zeros((last + 1, 6, pairs.shape[2])), np.zeros((last + 1, 6))
     costs, margins = np.full(last + 1, rows.base_cost), np.ones(count)
-    cheapest, prices, allowed_by_cost = rows.prices.min(), rows.prices, cutoff.allowed
+    cheapest, dearest, prices, allowed_by_cost = rows.prices.min(), rows.prices.max(), rows.prices, cutoff.allowed
     for entry in range(len(own)):
         entries[0, entry] = own[entry, own.shape[1] - 1]
         for row in range(pairs.shape[2]):
@@ -57,6 +57,8 @@ def enumerate_heads(
         first = picks[last - 1] + gap if last else 0
         if screened and hits:
             allowed = allowed_at(allowed_by_cost, cutoff.cost_low, cutoff.cost_step, costs[last] + cheapest)
+            known = cutoff.cheapest <= costs[last] + cheapest and costs[last] + dearest <= cutoff.dearest
+            allowed = max(allowed, cutoff.best) if known else np.inf
             good, bad = limit_of(screen, allowed * (1 + 1e-7)), limit_of(screen, cutoff.worst * (1 - 1e-7))
             hits = mark(lanes[last - 1], entries[last], pairs[picks[last - 1]], first, screen, good, bad, margins)
         if hits:

@@ -73,7 +73,8 @@ def of_interest(rows: Rows, cutoff: Cutoff, totals: Array, cost: float, work: Ar
     """Say whether the design with these summed features, (scenarios, features), passes the cutoff."""
     effects = rows.effects
     allowed = allowed_at(cutoff.allowed, cutoff.cost_low, cutoff.cost_step, cost)
-    good, bad = True, False
+    good = powered = least = True
+    extreme = not cutoff.cheapest <= cost <= cutoff.dearest
     for scenario in range(len(totals)):
         determinant = solve(totals[scenario], rows.shared, rows.nuisance, work, covariance)
         if determinant == 0:
@@ -91,12 +92,12 @@ def of_interest(rows: Rows, cutoff: Cutoff, totals: Array, cost: float, work: Ar
             else:
                 low, high = _eigenvalue_bounds(covariance)
             if term >= cutoff.criterion_terms:
-                if low > cutoff.cap[term]:
-                    return False
+                powered = powered and low <= cutoff.cap[term]
             else:
                 good = good and low <= cutoff.cap[term] * allowed
-                bad = bad or high > cutoff.cap[term] * cutoff.worst
-        if not good and cutoff.worst == np.inf:
+                least = least and low < cutoff.cap[term] * cutoff.best
+                extreme = extreme or high > cutoff.cap[term] * cutoff.worst
+        if (not good and cutoff.worst == np.inf) or (not powered and cutoff.powered_extremes):
             return False
         if cutoff.union_power > 0:
             power = 0.0
@@ -104,9 +105,8 @@ def of_interest(rows: Rows, cutoff: Cutoff, totals: Array, cost: float, work: Ar
                 shift = cutoff.shifts[scenario, effect] / math.sqrt(covariance[effect, effect])
                 power += math.erfc((cutoff.critical - shift) / math.sqrt(2)) / 2
                 power += (cutoff.sides - 1) * math.erfc((cutoff.critical + shift) / math.sqrt(2)) / 2
-            if power < cutoff.union_power:
-                return False
-    return good or bad
+            powered = powered and power >= cutoff.union_power
+    return (good and powered) or ((extreme or least) and (powered or not cutoff.powered_extremes))
 
 
 @step
