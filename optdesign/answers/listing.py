@@ -11,7 +11,8 @@ from optdesign.results.design import DesignSummary
 from optdesign.results.record import varied
 from optdesign.results.search import Candidate
 from optdesign.search.batch import Batch
-from optdesign.search.ledger import MOST_ON_FRONT, Entry
+from optdesign.search.entries import Entry
+from optdesign.search.ledger import MOST_ON_FRONT
 from optdesign.search.powers import exact_power
 from optdesign.search.problem import Scales, quantised
 from optdesign.search.solve import Solution

@@ -39,7 +39,12 @@ class Exchange(SearchMethod):
 
 
 def _run(space: Space, ledger: Ledger, random: np.random.Generator, number: int, _: object) -> None:
-    point = _random_start(space, ledger, random)
+    places = np.arange(len(space.selections))
+    point = None
+    if number % 2 and space.family.layout.equal_counts:
+        # Few designs on few sequences are estimable, so those selections would hardly ever win a mixed draw.
+        point = _random_start(space, ledger, random, random.choice(places, 1))
+    point = point or _random_start(space, ledger, random, places)
     if point is None:
         return
     slots = space.selections[point.selection].slots
@@ -100,9 +105,9 @@ def random_counts(selection: Selection, random: np.random.Generator) -> Array:
     return selection.counts(picks[None])[0]
 
 
-def _random_start(space: Space, ledger: Ledger, random: np.random.Generator) -> Point | None:
+def _random_start(space: Space, ledger: Ledger, random: np.random.Generator, places: Array) -> Point | None:
     for tries in (4, 32, 256):
-        selections = random.integers(len(space.selections), size=min(tries, max(4, CHUNK_ENTRIES // len(space.rows))))
+        selections = random.choice(places, size=min(tries, max(4, CHUNK_ENTRIES // len(space.rows))))
         counts = np.array([random_counts(space.selections[place], random) for place in selections])
         sizes = np.tile(random.integers(space.shape), (len(selections), 1))
         if (point := best_of(space.pairs(counts, sizes), selections, ledger)) is not None:

@@ -2,35 +2,17 @@
 
 from collections.abc import Callable, Iterable
 from operator import itemgetter
-from typing import NamedTuple
 
 import numpy as np
 
 from optdesign.core.arrays import Array
 from optdesign.search.batch import Batch
+from optdesign.search.entries import Entry, distinct, entries_of, leaders
 from optdesign.search.powers import ceiling_is_exact, decisive_power, power_ceiling
 from optdesign.search.problem import SLACK, Problem, Scales, quantised
 
 #: A longer front is thinned, unless the admissible goal has still to choose from it.
 MOST_ON_FRONT = 2000
-
-
-class Entry(NamedTuple):
-    """A design that meets every limit. Entries sort by loss, then cost, then criterion, then a fixed order."""
-
-    loss: float
-    cost: float
-    criterion: float
-    family: int
-    sizes: tuple[int, ...]
-    #: Each used row with minus its clusters, so that designs on earlier rows sort first.
-    used: tuple[tuple[int, int], ...]
-
-    def counts(self, rows: int) -> Array:
-        counts = np.zeros(rows, dtype=int)
-        for row, negative in self.used:
-            counts[row] = -negative
-        return counts
 
 
 class Ledger:
@@ -92,7 +74,7 @@ class Ledger:
     def merge(self, entries: Iterable[Entry]) -> None:
         """Take in designs that are known to meet the limits."""
         entries, worst = list(entries), self.threshold
-        self.best = _distinct(sorted(self.best + [entry for entry in entries if entry.loss <= worst]))[
+        self.best = distinct(sorted(self.best + [entry for entry in entries if entry.loss <= worst]))[
             : self.problem.keep
         ]
         front: list[Entry] = []
@@ -133,17 +115,17 @@ class Ledger:
                 screened = True
             if not len(pending):
                 return
-            chosen = _leaders(loss[pending], cost[pending], criterion[pending], problem.keep + extra)
+            chosen = leaders(loss[pending], cost[pending], criterion[pending], problem.keep + extra)
             tried, pending, extra = pending[chosen], pending[~chosen], min(4 * extra + 16, 8192)
             passed, exact = self._passes(batch.take(tried), powered=True)
             tried = tried[passed]
             if problem.goal == "power":
                 loss[tried] = quantised(2 - exact[passed])
-            tried = tried[_leaders(loss[tried], cost[tried], criterion[tried], problem.keep)]
+            tried = tried[leaders(loss[tried], cost[tried], criterion[tried], problem.keep)]
             if len(tried) > MOST_ON_FRONT + problem.keep:
                 by_merit = tried[np.lexsort((criterion[tried], cost[tried], loss[tried]))]
                 tried = np.union1d(by_merit[: MOST_ON_FRONT // 2], self._thin(tried[np.argsort(cost[tried])]))
-            self.merge(_entries(batch.take(tried), loss[tried], cost[tried], criterion[tried]))
+            self.merge(entries_of(batch.take(tried), loss[tried], cost[tried], criterion[tried]))
 
     def _passes(self, batch: Batch, *, powered: bool) -> tuple[Array, Array]:
         """Apply the costly checks. Return which designs pass, and their power if it had to be worked out."""
@@ -182,43 +164,3 @@ class Ledger:
                     self.extremes[place] = key[passed].min()
                     break
                 count *= 4
-
-
-def _leaders(loss: Array, cost: Array, criterion: Array, count: int) -> Array:
-    """Mark the first `count` designs in the order of merit, those on the front, and any that tie with them."""
-    if len(loss) <= count:
-        return np.ones(len(loss), dtype=bool)
-    front_runners = np.flatnonzero(loss <= np.partition(loss, count - 1)[count - 1])
-    last = front_runners[np.lexsort((criterion[front_runners], cost[front_runners], loss[front_runners]))[count - 1]]
-    no_dearer = (cost < cost[last]) | ((cost == cost[last]) & (criterion <= criterion[last]))
-    marked = (loss < loss[last]) | ((loss == loss[last]) & no_dearer)
-    order = np.lexsort((criterion, cost))
-    cost, criterion = cost[order], criterion[order]
-    record = criterion < np.r_[np.inf, np.minimum.accumulate(criterion)[:-1]]
-    holder = np.flatnonzero(record)[np.cumsum(record) - 1]
-    marked[order[(cost == cost[holder]) & (criterion == criterion[holder])]] = True
-    return marked
-
-
-def _entries(batch: Batch, loss: Array, cost: Array, criterion: Array) -> list[Entry]:
-    counts, sizes = batch.counts[batch.which_counts].astype(int), batch.sizes[batch.which_sizes].tolist()
-    used: list[list[tuple[int, int]]] = [[] for _ in sizes]
-    lines, rows = np.nonzero(counts)
-    for line, row, count in zip(lines.tolist(), rows.tolist(), counts[lines, rows].tolist(), strict=True):
-        used[line].append((row, -count))
-    figures = zip(loss.tolist(), cost.tolist(), criterion.tolist(), sizes, used, strict=True)
-    return [
-        Entry(loss, cost, value, batch.space.number, tuple(size), tuple(rows))
-        for loss, cost, value, size, rows in figures
-    ]
-
-
-def _identity(entry: Entry) -> tuple[object, ...]:
-    return entry.family, entry.sizes, entry.used
-
-
-def _distinct(entries: list[Entry]) -> list[Entry]:
-    seen: dict[tuple[object, ...], Entry] = {}
-    for entry in entries:
-        seen.setdefault(_identity(entry), entry)
-    return list(seen.values())

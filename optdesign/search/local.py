@@ -9,7 +9,8 @@ import numpy as np
 
 from optdesign.core.arrays import Array
 from optdesign.search.batch import Batch
-from optdesign.search.ledger import Entry, Ledger
+from optdesign.search.entries import Entry
+from optdesign.search.ledger import Ledger
 from optdesign.search.method import Task
 from optdesign.search.powers import ceiling_is_exact, decisive_power, power_ceiling
 from optdesign.search.problem import quantised

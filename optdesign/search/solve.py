@@ -7,8 +7,9 @@ import numpy as np
 from optdesign.core.arrays import Array
 from optdesign.core.design import Design
 from optdesign.search.boxes import relaxation_bound
+from optdesign.search.entries import Entry
 from optdesign.search.exchange import Exchange
-from optdesign.search.ledger import Entry, Ledger
+from optdesign.search.ledger import Ledger
 from optdesign.search.method import Control, Ending, SearchMethod, Task
 from optdesign.search.problem import Problem
 from optdesign.search.space import Space, spaces
