@@ -7,25 +7,18 @@ from optdesign.app.entries import fields_of, study_of
 from optdesign.app.grid import Grid, grid_of
 from optdesign.app.schema import Entries, chosen, entry_of
 from optdesign.errors import OptdesignError
-from optdesign.registry import registry
 from optdesign.results.result import Result
-from optdesign.study.given_rows import GivenRows
+from optdesign.simulation.found import found_keys, matrix_kind
 from optdesign.study.rows import parse_rows
 from optdesign.study.section import plain
-from optdesign.study.space import families
-
-_SETTLED_BY_SEARCH = dict.fromkeys(("allocation", "min_per_row", "max_size", "observations"))
 
 
 def with_design(entries: Entries, result: Result) -> dict[str, str]:
     """Return the entries with the design that a search found in place of its ranges."""
-    found, design = result.design, study_of(entries).design
-    values = {**_SETTLED_BY_SEARCH, "clusters": found.clusters, "size": found.size}
-    if families(design)[0].layout.free or (found.size_per == "cluster" and not found.cluster_effects):
-        return _set(_as_matrix(entries, found.rows, design.arm_count()), values)
-    if len(set(found.clusters)) == 1:
-        values["clusters"] = found.total_clusters
-    return _set(entries, {**found.settings, **values})
+    design = study_of(entries).design
+    values = found_keys(design, result.design)
+    rows = values.pop("rows", None)
+    return _set(entries if rows is None else _as_matrix(entries, rows, design.arm_count()), values)
 
 
 def with_rows(entries: Entries, rows: Sequence[Any], values: Mapping[str, Any]) -> dict[str, str]:
@@ -87,18 +80,10 @@ def _picked(grid: Grid, indices: list[int]) -> tuple[list[list[float | None]], d
 
 def _as_matrix(entries: Entries, rows: Sequence[Any], arms: int) -> dict[str, str]:
     """Give the design row by row. The keys that only shaped the old layout go."""
-    switched = {**entries, "design.kind": _matrix_kind(entries)}
+    switched = {**entries, "design.kind": matrix_kind(chosen("design.kind", entries)).kind}
     fields = fields_of(switched)
     values = {"rows": plain(parse_rows(list(rows))), "periods": None, **({"arms": arms} if arms > 2 else {})}
     return _set({path: entry for path, entry in switched.items() if path in fields}, values)
-
-
-def _matrix_kind(entries: Entries) -> str:
-    designs = [chosen("design.kind", entries), *(entry.item for entry in registry.entries("designs").values())]
-    for design in designs:
-        if design is not None and design.layout is GivenRows.layout:
-            return str(design.kind)
-    raise OptdesignError("No installed plug-in takes a design row by row. Reinstall optdesign.")
 
 
 def _set(entries: Entries, values: Mapping[str, Any]) -> dict[str, str]:

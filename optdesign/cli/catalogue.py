@@ -8,7 +8,8 @@ from typing import Annotated, Any
 
 from cyclopts import Parameter
 
-from optdesign.cli.output import JsonFlag, check_writable, print_json, print_message, standard_output
+from optdesign.cli.destinations import check_destination
+from optdesign.cli.output import JsonFlag, print_json, print_message, standard_output
 from optdesign.errors import OptdesignError
 from optdesign.registry import CATEGORIES, Entry, registry
 from optdesign.report.blocks import Facts, Items, Part, Sentence
@@ -37,7 +38,7 @@ def examples(
     from optdesign.files.atomic import write_atomically
 
     path = Path(source.name) if file is None else file / source.name if file.is_dir() else file
-    check_writable(path, "", force=True, suffixes=(".toml",))
+    check_destination(path, "", force=True, suffixes=(".toml",))
     if path.exists() or path.is_symlink():
         raise OptdesignError(
             f"{path} exists, and is kept. Give another name: optdesign examples {source.stem} NEW.toml"

@@ -17,27 +17,13 @@ _SAVE_FORMATS = (".json", ".toml", ".csv", ".tsv", ".xlsx")
 _REPORT_FORMATS = (".html", ".htm")
 
 
-def check_writable(path: Path, flag: str, *, force: bool = False, suffixes: Sequence[str] = ()) -> None:
+def check_destination(path: Path, flag: str, *, force: bool = False, suffixes: Sequence[str]) -> None:
     """Refuse a file that has the wrong ending, exists already, or lies where nothing can be written."""
-    named = f"{flag} {path}".strip()
-    if suffixes and path.suffix.casefold() not in suffixes:
-        raise OptdesignError(f"{named}: the file's name must end in one of {', '.join(suffixes)}.")
-    try:
-        if path.is_dir():
-            raise OptdesignError(f"{named}: this is a folder. Give the name of a file.")
-        if not path.parent.is_dir():
-            raise OptdesignError(f"{named}: there is no folder {path.parent}. Make it, or choose another.")
-        try:
-            path.lstat()
-        except FileNotFoundError:
-            pass
-        else:
-            if not force:
-                raise OptdesignError(f"{named}: the file exists. Choose another name, or add --force to replace it.")
-    except OSError as error:
-        raise OptdesignError(f"{named}: {error.strerror}. Choose another name or place.") from None
-    if not os.access(path.parent, os.W_OK | os.X_OK):
-        raise OptdesignError(f"{named}: the folder {path.parent} cannot be written to. Choose another.")
+    from optdesign.files.atomic import check_writable
+
+    if path.suffix.casefold() not in suffixes:
+        raise OptdesignError(f"{flag} {path}: the file's name must end in one of {', '.join(suffixes)}.".lstrip())
+    check_writable(path, overwrite=force)
 
 
 @dataclass(frozen=True)
@@ -61,7 +47,7 @@ class Destinations:
             files.append(("--report", self.report, _REPORT_FORMATS))
         seen: set[str] = set()
         for flag, path, suffixes in files:
-            check_writable(path, flag, force=self.force, suffixes=suffixes)
+            check_destination(path, flag, force=self.force, suffixes=suffixes)
             if os.path.realpath(path) in seen:
                 raise OptdesignError(f"{flag} {path}: this file is named twice. Give each output its own name.")
             seen.add(os.path.realpath(path))

@@ -18,7 +18,7 @@ from typing import Annotated
 
 from cyclopts import Group, Parameter
 
-from optdesign.cli.destinations import Destinations, check_writable
+from optdesign.cli.destinations import Destinations
 from optdesign.cli.streams import print_json, print_message, progress_bar, standard_output
 from optdesign.results.result import Result
 from optdesign.results.table import Table
@@ -31,7 +31,6 @@ __all__ = [
     "Output",
     "Pool",
     "StudyArgument",
-    "check_writable",
     "print_json",
     "print_message",
     "progress_bar",

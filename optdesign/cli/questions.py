@@ -1,15 +1,14 @@
 """The commands that ask a question of a study: solve, sweep, compare, information, drop-cells and randomisations."""
 
-import tomllib
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from cyclopts import Parameter
 
+from optdesign.cli.arguments import read_axis, read_table, result_or_name
 from optdesign.cli.output import OUTPUT, POOL, Output, Pool, StudyArgument, progress_bar
-from optdesign.errors import OptdesignError, StudyError
+from optdesign.errors import OptdesignError
 from optdesign.results.result import Result
 from optdesign.results.table import Table
-from optdesign.spelling import shown
 
 _Source = Annotated[
     str, Parameter(help="A study file, example:NAME, or a saved result. A study with choices is optimised first.")
@@ -46,7 +45,7 @@ def sweep(
     """Tabulate the power, or the best design, as one or two keys of the study change."""
     from optdesign.questions.sweep import sweep as run
 
-    axes = dict(map(_axis, keys))
+    axes = dict(map(read_axis, keys))
     if not keys or len(axes) < len(keys):
         raise OptdesignError("Give each key once, with its values, such as correlation.icc=0.01,0.05,0.1.")
     output.check(Table)
@@ -73,7 +72,7 @@ def compare(
     """Put the best designs of several studies, or several kinds of design, side by side under one budget."""
     from optdesign.questions.compare import compare as run
 
-    designs = [_changes(text) for text in design]
+    designs = [read_table(text, "--design", "kind=parallel,periods=4") for text in design]
     output.check(Table)
     with pool.connect() as executor, progress_bar() as progress:
         table = run(
@@ -96,7 +95,7 @@ def information(
     from optdesign.questions.information import information_content
 
     output.check(Table)
-    output.show(information_content(_source(study), per=per))
+    output.show(information_content(result_or_name(study), per=per))
 
 
 def drop_cells(study: _Source, /, *, power: _Power = None, output: Output = OUTPUT) -> None:
@@ -105,7 +104,7 @@ def drop_cells(study: _Source, /, *, power: _Power = None, output: Output = OUTP
 
     output.check(Table)
     with progress_bar() as progress:
-        table = run(_source(study), power=power, progress=progress)
+        table = run(result_or_name(study), power=power, progress=progress)
     output.show(table)
 
 
@@ -125,57 +124,3 @@ def randomisations(
     with progress_bar() as progress:
         table = randomisation_spread(study, power=power, draws=draws, seed=seed, progress=progress)
     output.show(table)
-
-
-def _source(name: str) -> Any:
-    """Return the result saved in a file, so that it is not searched for again, or else the study's name."""
-    from optdesign.answers.saving import load_result
-
-    try:
-        saved = load_result(name) if name.casefold().endswith(".json") else None
-    except OptdesignError:
-        saved = None
-    return saved if isinstance(saved, Result) else name
-
-
-def _axis(text: str) -> tuple[str, Any]:
-    key, _, values = text.partition("=")
-    ends = values.split(":")
-    if not key.strip() or not values.strip() or len(ends) > 3:
-        raise StudyError("keys", f"{shown(text)} is not allowed. Write KEY=A,B,C or KEY=MIN:MAX:STEP.")
-    if len(ends) > 1:
-        return key, dict(zip(("min", "max", "step"), map(_value, ends), strict=False))
-    return key, [_value(part) for part in _parts(values)]
-
-
-def _changes(text: str) -> dict[str, Any]:
-    """Read `kind=parallel,periods=4`. A bare word is a kind."""
-    pairs = [part.split("=", 1) if "=" in part else ["kind", part] for part in _parts(text)]
-    changes = {key.strip(): _value(value) for key, value in pairs}
-    if len(changes) < len(pairs):
-        raise StudyError("design", f"{shown(text)} is not allowed. Give each key once, as in kind=parallel,periods=4.")
-    return changes
-
-
-def _parts(text: str) -> list[str]:
-    """Split at the commas that stand outside brackets."""
-    parts, depth = [""], 0
-    for character in text:
-        depth += (character in "[{") - (character in "]}")
-        if character == "," and not depth:
-            parts.append("")
-        else:
-            parts[-1] += character
-    return parts
-
-
-def _value(text: str) -> Any:
-    """Read a value as a study file would, but let a word go without quotes and a number without its 0."""
-    for read in (int, float, lambda text: tomllib.loads(f"value = {text}")["value"]):
-        try:
-            value = read(text)
-        except (ValueError, RecursionError):
-            continue
-        if isinstance(value, int | float | str | list | dict):
-            return value
-    return text.strip()

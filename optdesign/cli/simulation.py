@@ -6,13 +6,13 @@ from typing import Annotated, Any, Literal
 
 from cyclopts import Group, Parameter
 
+from optdesign.cli.arguments import read_table, result_or_name
+from optdesign.cli.destinations import check_destination
 from optdesign.cli.output import (
     OUTPUT,
     POOL,
     Output,
     Pool,
-    StudyArgument,
-    check_writable,
     print_message,
     progress_bar,
     standard_output,
@@ -26,7 +26,7 @@ _Column = Annotated[str | None, Parameter(group=_FILE, help='The heading of this
 
 
 def simulate(
-    study: StudyArgument,
+    study: Annotated[str, Parameter(help="A study file, example:NAME, or a saved result of `optimise`.")],
     /,
     *,
     replicates: Annotated[
@@ -41,17 +41,18 @@ def simulate(
 ) -> None:
     """Draw trials from a study, analyse each as planned, and compare power and type I error with the formula."""
     from optdesign.answers.saving import save
+    from optdesign.simulation.found import found_study
     from optdesign.simulation.run import simulate as run
     from optdesign.simulation.trial_data import simulate_trial
-    from optdesign.study.loading import load_study
 
     output.check(Result)
     if trial is not None:
-        check_writable(trial, "--trial", force=output.force, suffixes=(".csv", ".tsv", ".xlsx"))
+        check_destination(trial, "--trial", force=output.force, suffixes=(".csv", ".tsv", ".xlsx"))
         if os.path.realpath(trial) in map(os.path.realpath, output.save):
             raise OptdesignError(f"--trial {trial}: this file is named twice. Give each output its own name.")
     flags = {"replicates": replicates, "seed": seed, "fit": fit, "variance": variance}
-    loaded = load_study(study).changed({f"simulate.{key}": value for key, value in flags.items() if value is not None})
+    changes = {f"simulate.{key}": value for key, value in flags.items() if value is not None}
+    loaded = found_study(result_or_name(study)).changed(changes)
     if trial is not None:
         save(simulate_trial(loaded), trial, overwrite=output.force)
         print_message(f"Wrote {trial}")
@@ -101,23 +102,13 @@ def fit(
         raise OptdesignError(f"--save {data}: this is the pilot data itself. Choose another name.")
     columns = {"cluster": cluster, "period": period, "treatment": treatment, "outcome": outcome, "person": person}
     reading = {**columns, "cost": cost, "control": control, "decimal": decimal, "sheet": sheet}
-    model = _correlation(correlation)
+    keyed = correlation is not None and "," in correlation
+    model = read_table(str(correlation), "--correlation", "decay,icc=0.1,cac=0.8") if keyed else correlation
     table = run(data, family=family, link=link, correlation=model, method=method, periods=periods, **reading)
     output.show(table)
     if not output.json:
         tables = {name: _rounded(keys) for name, keys in table.details.items() if keys}
         standard_output().print(f"\n# For a study\n{tomli_w.dumps(tables)}", markup=False, highlight=False, end="")
-
-
-def _correlation(text: str | None) -> str | dict[str, Any] | None:
-    """Read `decay` or `decay,icc=0.1,cac=0.8`."""
-    if text is None or "," not in text:
-        return text
-    kind, *parts = text.split(",")
-    try:
-        return {"kind": kind, **{key.strip(): float(value) for key, value in (part.split("=") for part in parts)}}
-    except ValueError:
-        raise OptdesignError("--correlation needs a kind, then KEY=NUMBER, such as decay,icc=0.1,cac=0.8.") from None
 
 
 def _rounded(keys: dict[str, Any]) -> dict[str, Any]:

@@ -6,12 +6,13 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 from cyclopts import Parameter
 
+from optdesign.cli.destinations import check_destination
 from optdesign.cli.output import (
     ForceFlag,
     JsonFlag,
     StudyArgument,
-    check_writable,
     print_json,
+    print_message,
     progress_bar,
     standard_output,
 )
@@ -28,6 +29,8 @@ _PlannedFlag = Annotated[bool, Parameter(negative="", show_default=False, help="
 _SecondsFlag = Annotated[float, Parameter(help="The most seconds to spend on one formula.")]
 
 _STYLES = {"proved": "green", "proved-for-dimensions": "cyan", "refuted": "bold red", "undecided": "yellow"}
+#: The characters past which a formula is too long to read.
+_LONG_FORMULA = 3_000
 _FORMATS = {".txt": "text", ".tex": "latex", ".py": "python", ".json": "json"}
 _NOT_PROVED = 1
 
@@ -94,7 +97,7 @@ def derive(
     if json and format is not None:
         raise OptdesignError("--json and --format are both given, but the JSON holds every format. Give one.")
     for path in save:
-        check_writable(path, "--save", force=force, suffixes=list(_FORMATS))
+        check_destination(path, "--save", force=force, suffixes=list(_FORMATS))
     derivation = run(study, symbols=symbols, planned=planned, time_limit=time_limit)
 
     def written(kind: str) -> str:
@@ -105,6 +108,8 @@ def derive(
     for path in dict.fromkeys(save):
         write_atomically(path, f"{written(_FORMATS[path.suffix.casefold()])}\n".encode(), overwrite=force)
     print(written("json" if json else format or "text"))
+    if not symbols and not json and len(derivation.text) > _LONG_FORMULA:
+        print_message("For a shorter formula, keep fewer keys as symbols, such as --symbols clusters,size.")
 
 
 def _print_verification(verification: "Verification", *, in_full: bool) -> None:

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from functools import partial
 from itertools import islice
@@ -10,9 +10,11 @@ from pathlib import Path
 
 from optdesign import limits
 from optdesign.errors import StudyError
-from optdesign.spelling import printable, shown
+from optdesign.spelling import match, printable, shown
 
 _PIECE = 65_536
+#: The most names in a folder that are compared with that of a missing file.
+_NEIGHBOURS = 2_000
 _FOLDER: ContextVar[Path | None] = ContextVar("folder", default=Path())
 
 
@@ -49,11 +51,32 @@ def read_file(name: str | os.PathLike[str]) -> bytes:
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
         start = "the current folder" if folder == Path() else "the study's folder"
+        hint = _near_name(path) if isinstance(error, FileNotFoundError) else ""
         raise StudyError(
-            "", f"{printable(str(path), 300)} cannot be read: {reason}. Check the path, which starts from {start}."
+            "",
+            f"{printable(str(path), 300)} cannot be read: {reason}. {hint}Check the path, which starts from {start}.",
         ) from None
     check_size(data, os.fspath(name))
     return data
+
+
+def _near_name(path: Path) -> str:
+    """Offer the file, or else the example, that a missing file's name may stand for."""
+    from difflib import get_close_matches
+
+    from optdesign.registry import registry
+
+    names: dict[str, str] = {}
+    with suppress(OSError), os.scandir(path.parent) as entries:
+        names = {entry.name.casefold(): entry.name for entry in islice(entries, _NEIGHBOURS)}
+    wanted = path.name.casefold()
+    names.pop(wanted if names.get(wanted) == path.name else "", None)
+    near = [name for name in (f"{wanted}.toml", f"{wanted}.txt") if name in names]
+    example = match(wanted.removesuffix(".toml"), registry.entries("examples")) if path.parent == Path() else None
+    if example and not near:
+        return f"Did you mean example:{example}? "
+    near = near or get_close_matches(wanted, names, n=1, cutoff=0.85)
+    return f"Did you mean {printable(names[near[0]])}? " if near else ""
 
 
 def check_size(data: bytes | str, name: str) -> None:

@@ -12,13 +12,16 @@ def check_writable(path: str | os.PathLike[str], *, overwrite: bool = False) -> 
     """Return the file that `path` names, or refuse it. Call this before long work whose answer goes there."""
     try:
         target = Path(os.path.realpath(os.path.expanduser(path)))
+        with contextlib.suppress(FileNotFoundError, NotADirectoryError):
+            # This finds a name that is too long, of which `exists` may say only that it is absent.
+            target.stat()
         if target.exists() and not target.is_file():
             raise OptdesignError(f"{path} is a folder or a device. Give the name of a file.")
         if target.exists() and not overwrite:
             raise _exists(path)
         if not target.parent.is_dir():
-            raise OptdesignError(f"{path} cannot be written: its folder does not exist. Create the folder first.")
-        if not os.access(target.parent, os.W_OK) or (target.exists() and not os.access(target, os.W_OK)):
+            raise OptdesignError(f"{path} cannot be written: there is no folder {Path(path).parent}. Make it first.")
+        if not os.access(target.parent, os.W_OK | os.X_OK) or (target.exists() and not os.access(target, os.W_OK)):
             raise OptdesignError(f"{path} cannot be written: it or its folder is read-only. Choose another place.")
     except (OSError, ValueError) as error:
         raise _unwritable(path, error) from None

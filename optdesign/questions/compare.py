@@ -27,6 +27,7 @@ from optdesign.study.study import Study
 from optdesign.workers import Progress
 
 MOST_DESIGNS = 100
+_LONGEST_NAME = 32
 
 #: Keys that every design has, but whose values belong to one set of rows.
 _BY_ROW = ("allocation", "min_per_row")
@@ -58,7 +59,7 @@ def compare(
     shared = {} if budget is None else {"cost.budget": budget}
     drafts = [Draft(each) for each in studies]
     loaded = [draft.study(shared) for draft in drafts]
-    names = [study.title or _name(source, study) for source, study in zip(studies, loaded, strict=True)]
+    names = [_name(source, study) for source, study in zip(studies, loaded, strict=True)]
     for changes in designs:
         loaded.append(drafts[0].study({**shared, "design": _design(loaded[0], changes), "planned": None}))
         names.append(", ".join(str(value) if key == "kind" else f"{key} = {value}" for key, value in changes.items()))
@@ -97,7 +98,10 @@ def compare(
 
 
 def _name(source: StudyLike, study: Study) -> str:
-    return os.path.basename(source) if isinstance(source, str | os.PathLike) else study.design.kind
+    """Return the title, or the file's name if the title is missing or would crowd the table."""
+    if isinstance(source, str | os.PathLike) and not 0 < len(study.title) <= _LONGEST_NAME:
+        return os.path.basename(source)
+    return study.title or study.design.kind
 
 
 def _design(study: Study, changes: Mapping[str, Any]) -> dict[str, Any]:

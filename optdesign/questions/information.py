@@ -15,6 +15,7 @@ from optdesign.questions.losses import Losses
 from optdesign.questions.subject import StudyOrResult, Subject
 from optdesign.results.design import DesignSummary
 from optdesign.results.table import Table
+from optdesign.spelling import counted
 from optdesign.workers import Progress
 
 #: The most cells that `drop_cells` takes. Its work grows with their square.
@@ -171,7 +172,7 @@ def _measure(subject: Subject) -> str:
 
 def _extremes(design: Design, cells: Array) -> str:
     essential = int(np.isinf(cells).sum())
-    needed = f"{essential} cell(s) cannot be left out, because an effect is not estimable without them."
+    needed = f"{counted(essential, 'cell')} cannot be left out, because an effect would not be estimable."
     if not np.isfinite(cells).any():
         return needed
     finite = np.round(np.where(np.isfinite(cells), cells, np.nan), 10)

@@ -44,6 +44,9 @@ def solve(study: StudyLike, unknown: str = "clusters", *, power: float | None = 
     unknown = word("unknown", unknown, list(dict.fromkeys([*_NOUNS, "effect", *keys])))
     path, value, sentence = (_solve_count if unknown in _NOUNS else _solve_effect)(draft, unknown, power)
     result = power_of(draft.study({path: value}))
+    if result.robust is not None:
+        stated = "the mean over" if result.robust.rule == "average" else "that of the worst case in"
+        sentence += f" Power is {stated} the uncertain ranges."
     return result.model_copy(update={"solved": sentence})
 
 
@@ -79,8 +82,8 @@ def _solve_count(draft: Draft, key: str, power: float | None) -> _Solution:
             f"{level(target)} power is out of reach of `{path}`: the most is {power_percent(powers[top])}, with "
             f"{named(top)}. Raise {other}, widen any limit on `{path}`, or aim for less power."
         )
-    below = f", and with {named(index - 1)} it is {power_percent(powers[index - 1])}" if index - 1 in powers else ""
-    sentence = f"{level(target)} power needs {named(index)}: the power is then {power_percent(powers[index])}{below}."
+    below = f" With {named(index - 1)} it is {power_percent(powers[index - 1])}." if index - 1 in powers else ""
+    sentence = f"{level(target)} power needs {named(index)}: the power is then {power_percent(powers[index])}.{below}"
     return path, value(choices[index]), sentence
 
 

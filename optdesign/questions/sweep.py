@@ -16,7 +16,7 @@ from optdesign.questions.batch import answer_all, answer_columns, common_assumpt
 from optdesign.questions.draft import Draft
 from optdesign.results.result import Result
 from optdesign.results.table import Table
-from optdesign.spelling import shown
+from optdesign.spelling import counted, shown
 from optdesign.study.loading import StudyLike
 from optdesign.study.ranges import Range, number
 from optdesign.study.section import plain
@@ -78,8 +78,9 @@ def sweep(
     return Table(
         command="sweep",
         title=results[0].title,
-        summary=f"{whose} runs from {power_percent(min(powers))} to {power_percent(max(powers))} over {len(results):,} "
-        f"setting(s) of {' and '.join(paths)}." + (f" {refused:,} more are refused." if refused else ""),
+        summary=f"{whose} runs from {power_percent(min(powers))} to {power_percent(max(powers))} over "
+        f"{counted(len(results), 'setting')} of {' and '.join(paths)}."
+        + (f" {refused:,} more {'is' if refused == 1 else 'are'} refused." if refused else ""),
         columns=[*paths, *columns],
         inputs=1 if together else len(paths),
         lines=[

@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from optdesign.percentages import power_percent
+
 
 def number(value: float, digits: int = 4) -> str:
     """Return a number to some significant digits. Whole numbers, and the whole part of any, are kept in full."""
@@ -26,6 +28,11 @@ def percent_above(share: float) -> str:
         return "0%"
     step = 10.0 ** (math.floor(math.log10(100 * share)) - 1)
     return f"{number(math.ceil(100 * share / step - 1e-9) * step, 2)}%"
+
+
+def continuous_power(power: float) -> str:
+    """Return a continuous optimum's power. The solver's tolerance must not make 80% read as 79.9%."""
+    return power_percent(round(power, 6))
 
 
 def counted(count: float, noun: str, plural: str = "") -> str:

@@ -5,7 +5,7 @@ from itertools import groupby
 from optdesign.percentages import percent, power_percent
 from optdesign.report.blocks import Block, Facts, Listing, Part, Sentence
 from optdesign.report.labels import capitalised
-from optdesign.report.numbers import amount, counted, joined, number, value_text
+from optdesign.report.numbers import amount, continuous_power, counted, joined, number, value_text
 from optdesign.report.words import criterion_words, goal_words, is_priced, point_words, size_words, status_words
 from optdesign.results.design import DesignSummary
 from optdesign.results.result import Result
@@ -76,11 +76,11 @@ def _front(result: Result, search: SearchSummary) -> list[Block]:
         pool = pool if len(pool) >= _MOST_ON_FRONT else front
         spread = [pool[round(step * (len(pool) - 1) / (_MOST_ON_FRONT - 2))] for step in range(_MOST_ON_FRONT - 1)]
         shown = [each for each in front if each.design == result.design or any(each is other for other in spread)]
-    which = "These designs" if shown is front else f"These {len(shown)} of {number(len(front))} designs"
     text = (
-        f"{which} meet every limit, and each has the least {criterion_words(result)} "
+        f"Each of these designs meets every limit, and has the least {criterion_words(result)} "
         f"{'for' if search.front_complete else 'found for'} its cost."
     )
+    text += "" if shown is front else f" There are {number(len(front))} such designs in all."
     text += " * marks the chosen one." if any(each.design == result.design for each in shown) else ""
     return [Sentence(text), _candidates(result, search, shown, ranked=False)]
 
@@ -139,7 +139,9 @@ def _continuous(result: Result, best: ContinuousOptimum) -> list[Block]:
     lines.append(["Size", size_words(design.size), size_words(best.size)])
     lines.append(["Cost", amount(result.cost), number(best.cost)])
     if best.power is not None:
-        lines.append(["Power", power_percent(result.power), power_percent(best.power)])
+        lines.append(["Power", power_percent(result.power), continuous_power(best.power)])
+    if best.efficiency is not None and result.efficiency is not None:
+        lines.append(["Efficiency", percent(result.efficiency), percent(best.efficiency)])
     shares: dict[str, list[float]] = {}
     whole = [count / sum(design.clusters) for count in design.clusters]
     for side, (rows, parts) in enumerate(((design.rows, whole), (best.rows, best.allocation))):

@@ -2,6 +2,7 @@
 
 import math
 import re
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from optdesign.percentages import percent, power_percent
 from optdesign.report.blocks import Block, Facts, Listing, Part, Sentence, Tile
 from optdesign.report.colours import HEAT, along, ink_on
 from optdesign.report.grid import Grid, grid_blocks, tiles
-from optdesign.report.numbers import amount, number, value_text
+from optdesign.report.numbers import amount, continuous_power, number, value_text
 from optdesign.results.design import DesignSummary
 from optdesign.results.table import Table
 
@@ -91,6 +92,8 @@ def _lines(table: Table) -> list[Block]:
 def _entry(column: str, value: Any, *, given: bool) -> str:
     if given or not is_number(value):
         return value_text(value, 8 if given else 4)
+    if column == "continuous power":
+        return continuous_power(value)
     if is_share(column):
         return power_percent(value) if "power" in column else percent(value)
     return amount(value) if column == "cost" else number(value)
@@ -114,7 +117,6 @@ def _information(table: Table) -> list[Block]:
 
     margins = {f"Whole {table.details['per']}": whole("clusters")}
     periods = [[str(period), text] for period, text in enumerate(whole("periods"), 1)]
-    return [
-        tiles(grid, lambda line: [tile(value) for value in cells[line].tolist()], margins),
-        Listing(["Period", "Whole period"], periods),
-    ]
+    drawn = tiles(grid, lambda line: [tile(value) for value in cells[line].tolist()], margins)
+    # A line is a row of the design, which is one cluster if each has sizes of its own.
+    return [replace(drawn, margins=["Row", *margins]), Listing(["Period", "Whole period"], periods)]

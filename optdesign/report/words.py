@@ -27,9 +27,13 @@ def answer(result: Result) -> str:
             f"the formula gives {power_percent(simulated.predicted_power)}, and the type I error was "
             f"{percent(simulated.type_one_error)}. The design has {design}."
         )
+    if result.solved:
+        return f"{result.solved} The design has {design}."
     efficiency = efficiency_words(result)
     if result.search is None:
-        return f"{result.solved or ''} This design has {power_words(result)}. It has {design}. {efficiency}".strip()
+        return f"This design has {power_words(result)}. It has {design}. {efficiency}".strip()
+    if result.search.designs == 1:
+        return f"The study leaves only one design, which has {design}. It has {power_words(result)}."
     best = "cheapest" if result.search.goal == "cost" else "best"
     found = "" if result.search.proven else " found"
     return f"The {best} design{found} has {design}. It has {power_words(result)}. {efficiency}".strip()

@@ -21,7 +21,7 @@ from optdesign.simulation.pilot_table import PilotFit, pilot_table
 from optdesign.simulation.regression import Fitted, Regression
 from optdesign.simulation.slots import Summaries
 from optdesign.simulation.variances import without_separation
-from optdesign.spelling import match, shown, suggestion
+from optdesign.spelling import counted, match, shown, suggestion
 
 _LINKS = {"normal": ("identity", "log"), "binary": ("logit", "log", "identity"), "count": ("log", "identity")}
 _JACKKNIFE_GROUPS = 40
@@ -132,7 +132,8 @@ def _check_enough(model: Regression, data: Summaries, pivotal: bool) -> None:
     ):
         raise StudyError(
             "data",
-            f"has {clusters} cluster(s) and {data.size.sum():,} outcome(s), too few to estimate a correlation. Give at "
+            f"has {counted(clusters, 'cluster')} and {counted(int(data.size.sum()), 'outcome')}, too few to "
+            "estimate a correlation. Give at "
             "least 3 clusters, with several people in each.",
         )
     if pivotal:

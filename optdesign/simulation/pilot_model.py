@@ -19,6 +19,7 @@ from optdesign.simulation.families import Family
 from optdesign.simulation.pilot_summaries import PilotSummaries
 from optdesign.simulation.regression import Regression
 from optdesign.simulation.structure import Structure, Unknown, unknowns_of
+from optdesign.spelling import counted
 from optdesign.study.fields import number_rule
 from optdesign.study.kinds import CorrelationKind, Setting
 from optdesign.study.section import parse_kind
@@ -44,7 +45,8 @@ def starting_correlation(
         if table.outcomes != outcomes:
             raise StudyError(
                 "kind",
-                f"`{table.kind}` describes {table.outcomes} outcome(s), but the data has {outcomes}. Choose another, "
+                f"`{table.kind}` describes {counted(table.outcomes, 'outcome')}, but the data has {outcomes}. "
+                "Choose another, "
                 'or name the `cost` column ("none" leaves it out).',
             )
         table.check_setting(Setting(_arms(pilot.design), "categorical", False))

@@ -11,11 +11,12 @@ from optdesign.answers.power import power
 from optdesign.core.arrays import Array
 from optdesign.results.result import Result
 from optdesign.simulation import statements
+from optdesign.simulation.found import found_study
 from optdesign.simulation.plan import Plan, Replicates
 from optdesign.simulation.rates import summary
 from optdesign.simulation.truth import Truth
 from optdesign.study.evaluation import Evaluator, fixed_design
-from optdesign.study.loading import StudyLike, load_study
+from optdesign.study.loading import StudyLike
 from optdesign.study.trial import Trial
 from optdesign.workers import Portable, Progress, worker_pool
 
@@ -32,10 +33,11 @@ def simulate(
     """Return the result of `power`, with the error rates of the planned analysis in `simulation`.
 
     The study's `[simulate]` table says how many trials to draw and how to fit them. The same seed gives the same
-    result on any number of `workers`, and on any `executor`.
+    result on any number of `workers`, and on any `executor`. Given a result of `optimise`, it simulates the design
+    that was found.
     """
     with worker_pool(executor, workers) as pool:
-        predicted = power(study := load_study(study))
+        predicted = power(study := found_study(study))
         trial = Trial(study)
         evaluator, point = Evaluator(trial, *fixed_design(trial)), worst_point(trial, predicted)
         with np.errstate(all="ignore"):

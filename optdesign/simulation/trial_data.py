@@ -9,10 +9,11 @@ from optdesign.core.arrays import Array
 from optdesign.errors import StudyError
 from optdesign.results.table import Table
 from optdesign.simulation import statements
+from optdesign.simulation.found import found_study
 from optdesign.simulation.run import worst_point
 from optdesign.simulation.truth import Truth
 from optdesign.study.evaluation import fixed_design
-from optdesign.study.loading import StudyLike, load_study
+from optdesign.study.loading import StudyLike
 from optdesign.study.trial import Trial
 
 _MOST_LINES = 1_000_000
@@ -23,7 +24,7 @@ def simulate_trial(study: StudyLike, *, null: bool = False) -> Table:
 
     With `null`, it is drawn under the null hypothesis. Clusters, periods and people are numbered from 1.
     """
-    predicted = power(study := load_study(study))
+    predicted = power(study := found_study(study))
     trial = Trial(study)
     if predicted.observations > _MOST_LINES:
         raise StudyError(

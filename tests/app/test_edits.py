@@ -88,6 +88,8 @@ def test_a_layout_that_rows_cannot_express_is_not_edited():
 )
 def test_a_found_design_has_the_same_power_once_it_is_in_the_form(design):
     entries = entries_with(**design)
+    if design["kind"] == "multicentre":
+        entries = {**entries, "correlation.kind": "exchangeable", "correlation.cac": ""}
     found = optimise(study_of(entries))
     answer = evaluate(with_design(entries, found))
     assert answer.result.power == pytest.approx(found.power, rel=1e-9)

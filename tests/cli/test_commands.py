@@ -118,3 +118,15 @@ def test_a_scheduler_gets_the_work(run, monkeypatch):
     assert run("sweep", EXAMPLE, "design.size=5,10", "--scheduler", "pretend").status == 0
     assert addresses == ["pretend"]
     assert jobs
+
+
+def test_a_saved_optimum_is_simulated(run):
+    assert run("optimise", "example:parallel", "--save", "best.json").status == 0
+    ran = run("simulate", "best.json", "--replicates", 20)
+    assert ran.status == 0
+    assert "The design has 34 clusters, with 23 people" in ran.words
+
+
+def test_long_titles_give_way_to_file_names_in_a_comparison(run):
+    ran = run("compare", "example:stepped-wedge", "example:binary-crossover")
+    assert "The most powerful design is example:" in ran.words

@@ -143,3 +143,22 @@ def test_an_upload_that_is_only_a_path_is_not_followed(tmp_path):
     for data in (str(tmp_path / "s.toml"), {"command": "power", "study": str(tmp_path / "s.toml")}):
         with pytest.raises(StudyError):
             study_from_bytes(json.dumps(data).encode(), "s.json")
+
+
+@pytest.mark.parametrize(
+    ("typed", "meant"),
+    [
+        ("trial", "Trial.toml"),
+        ("trail.toml", "Trial.toml"),
+        ("notes.toml", "notes.toml.txt"),
+        ("so-hip", "example:so-hip"),
+    ],
+)
+def test_a_missing_file_gets_the_name_that_may_be_meant(typed, meant, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name in ("Trial.toml", "notes.toml.txt"):
+        (tmp_path / name).write_text(TOML)
+    with pytest.raises(StudyError, match=f"Did you mean {meant}\\?"):
+        load_study(typed)
+    with pytest.raises(StudyError, match="No such file or directory\\. Check"):
+        load_study("other.toml")

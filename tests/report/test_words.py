@@ -140,3 +140,16 @@ def test_the_protocol_gives_each_of_the_outcomes_numbers_once():
     fixed = {"design.clusters": 35, "design.size": 7, "design.sequences": 7, "design.periods": None}
     paragraph = protocol_paragraph(optdesign.power(optdesign.load_study("example:australia").changed(fixed)))
     assert [paragraph.count(text) for text in ("2,089", "216", "6.48", "11,635")] == [1, 1, 1, 1]
+
+
+def test_a_solved_result_leads_with_its_answer_and_gives_the_power_once():
+    assert answer(optdesign.solve("example:stepped-wedge")) == (
+        "80% power needs 12 clusters: the power is then 84.5%. With 8 clusters it is 68.1%. The design has 12 "
+        "clusters over 5 periods, with 15 people in each cluster-period (900 observations)."
+    )
+    unsure = optdesign.load_study("example:stepped-wedge").changed({"correlation.icc": {"min": 0.01, "max": 0.1}})
+    assert "worst case" in answer(optdesign.solve(unsure, "size"))
+
+
+def test_a_search_of_one_design_does_not_call_it_the_best():
+    assert answer(optdesign.optimise("example:stepped-wedge")).startswith("The study leaves only one design")
