@@ -100,6 +100,12 @@ def fit(
     output.check(Table)
     if os.path.realpath(data) in map(os.path.realpath, output.save):
         raise OptdesignError(f"--save {data}: this is the pilot data itself. Choose another name.")
+    for path in output.save:
+        if path.suffix.casefold() == ".toml":
+            raise OptdesignError(
+                f"--save {path}: a fit is not a whole study. Paste the tables that it prints into yours, or save it "
+                "as .json, .csv or .xlsx."
+            )
     columns = {"cluster": cluster, "period": period, "treatment": treatment, "outcome": outcome, "person": person}
     reading = {**columns, "cost": cost, "control": control, "decimal": decimal, "sheet": sheet}
     keyed = correlation is not None and "," in correlation

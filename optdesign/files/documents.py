@@ -26,6 +26,7 @@ _HINTS = (
     (r"[=:]\s*-?\d+,\d", "Write a decimal point in place of the comma, as in 0.05."),
     (r"[=:\[,]\s*-?\.\d", "Write a 0 before the decimal point, as in 0.05."),
     (r"\d\s*%", "Write a percentage as a fraction, as in 0.05."),
+    (r"=\s*[\d.]+\s*(-|–|:|to)\s*\d", "Write a range as in {min = 10, max = 30}."),
     (r"[=:]\s*(True|False|TRUE|FALSE)\b", "Write true or false in small letters."),
     (r"=\s*c\(", "Write a list in square brackets, as in [1, 2]."),
     (r"=\s*$", "Give the key a value, or remove the line."),

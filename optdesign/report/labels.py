@@ -7,6 +7,7 @@ from typing import Any
 from optdesign.errors import OptdesignError
 from optdesign.registry import registry
 from optdesign.study.analysis import Analysis
+from optdesign.study.fields import number_rule
 from optdesign.study.search_table import Search
 
 _CATEGORIES = {"design": "designs", "outcome": "outcomes", "correlation": "correlations", "cost": "costs"}
@@ -33,6 +34,14 @@ def key_label(study: Mapping[str, Any] | None, path: str) -> str:
         if field is not None and field.title:
             return str(field.title) if found[3] is None else f"{field.title}, entry {int(found[3]) + 1}"
     return path if found[1] else capitalised(path.replace("_", " "))
+
+
+def is_by_arm(study: Mapping[str, Any], path: str) -> bool:
+    """Say whether a study gives a key, such as `correlation.icc`, as a list with one value for each arm."""
+    table, _, key = path.partition(".")
+    field = getattr(table_class(study, table), "model_fields", {}).get(key)
+    rule = field and number_rule(field)
+    return bool(rule and rule.per == "arm" and isinstance(study[table].get(key), list))
 
 
 def setting(study: Mapping[str, Any], table: str, key: str) -> Any:

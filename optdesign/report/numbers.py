@@ -7,6 +7,11 @@ from typing import Any
 from optdesign.percentages import power_percent
 
 
+def is_number(value: Any) -> bool:
+    """Say whether a table's entry is a number."""
+    return isinstance(value, int | float) and not isinstance(value, bool)
+
+
 def number(value: float, digits: int = 4) -> str:
     """Return a number to some significant digits. Whole numbers, and the whole part of any, are kept in full."""
     if not math.isfinite(value) or (value and not 1e-4 <= abs(value) < 1e15):

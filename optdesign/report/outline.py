@@ -3,8 +3,8 @@
 from optdesign.percentages import percent, power_percent
 from optdesign.report.blocks import Block, Facts, Items, Listing, Part, Sentence
 from optdesign.report.grid import grid_blocks
-from optdesign.report.labels import capitalised, key_label
-from optdesign.report.numbers import amount, number, value_text
+from optdesign.report.labels import capitalised, is_by_arm, key_label
+from optdesign.report.numbers import amount, is_number, number, value_text
 from optdesign.report.words import answer, is_averaged, is_priced, point_words
 from optdesign.results.result import Result
 from optdesign.results.table import Table
@@ -64,6 +64,12 @@ def _figures(result: Result) -> list[Block]:
         if key != "periods"
     ]
     blocks: list[Block] = [Facts(facts), _effects(result)]
+    for key, value in result.study["correlation"].items():
+        # Two numbers in brackets are easily taken for an interval.
+        if is_by_arm(result.study, f"correlation.{key}") and len(value) == 2 and all(map(is_number, value)):
+            control, treated = map(number, value)
+            text = f"The list in {key} is by arm, and is not a range: {control} under control, {treated} if treated."
+            blocks.append(Sentence(text, "aside"))
     if result.robust is not None:
         stated = point_words(result.robust.stated_at)
         where = "at the centre of the ranges" if is_averaged(result) else "where power is least"

@@ -6,7 +6,7 @@ from typing import Any
 
 from optdesign.percentages import percent, power_percent
 from optdesign.report.grid import arm_name
-from optdesign.report.labels import in_sentence, key_label
+from optdesign.report.labels import in_sentence, is_by_arm, key_label
 from optdesign.report.numbers import counted, joined, number, value_text
 from optdesign.report.words import (
     efficiency_words,
@@ -112,7 +112,9 @@ def _uncertainty(result: Result) -> str:
 
 def _values(result: Result, values: dict[str, Any], digits: int) -> str:
     stated = [
-        f"{in_sentence(key_label(result.study, key))} = {value_text(value, digits)}" for key, value in values.items()
+        f"{in_sentence(key_label(result.study, key))} = {value_text(value, digits)}"
+        + (" (by arm, control first)" if is_by_arm(result.study, key) else "")
+        for key, value in values.items()
     ]
     return "; ".join(stated) if any("," in each for each in stated) else joined(stated)
 

@@ -1,6 +1,7 @@
 """What a search, the robust layer and the planned design add to the view of a result."""
 
 from itertools import groupby
+from math import isclose
 
 from optdesign.percentages import percent, power_percent
 from optdesign.report.blocks import Block, Facts, Listing, Part, Sentence
@@ -106,7 +107,7 @@ def _candidates(result: Result, search: SearchSummary, designs: list[Candidate],
     }
     if set(columns["Periods"]) == {"1"}:
         del columns["Periods"]
-    if ranked and any(each.objective not in (None, each.cost, each.criterion) for each in designs):
+    if ranked and any(map(_has_own_objective, designs)):
         columns["Objective"] = [value_text(each.objective, 6) for each in designs]
     words = [0]
     if not ranked and search.goal == "admissible" and any(each.weights for each in designs):
@@ -122,6 +123,12 @@ def _candidates(result: Result, search: SearchSummary, designs: list[Candidate],
     return Listing(
         list(columns), [list(line) for line in zip(*columns.values(), strict=True)], tuple(words), marked, keys=2
     )
+
+
+def _has_own_objective(candidate: Candidate) -> bool:
+    """Say whether the objective is anything but the cost or the criterion, which have their own columns."""
+    objective = candidate.objective
+    return objective is not None and not any(isclose(objective, each) for each in (candidate.cost, candidate.criterion))
 
 
 def layout_words(design: DesignSummary) -> str:

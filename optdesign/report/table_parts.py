@@ -12,7 +12,7 @@ from optdesign.percentages import percent, power_percent
 from optdesign.report.blocks import Block, Facts, Listing, Part, Sentence, Tile
 from optdesign.report.colours import HEAT, along, ink_on
 from optdesign.report.grid import Grid, grid_blocks, tiles
-from optdesign.report.numbers import amount, continuous_power, number, value_text
+from optdesign.report.numbers import amount, continuous_power, is_number, number, value_text
 from optdesign.results.design import DesignSummary
 from optdesign.results.table import Table
 
@@ -26,11 +26,6 @@ _SHARES = re.compile(
 def is_share(column: str) -> bool:
     """Say whether a column holds shares, which read best as percentages."""
     return _SHARES.fullmatch(column) is not None
-
-
-def is_number(value: Any) -> bool:
-    """Say whether a table's entry is a number."""
-    return isinstance(value, int | float) and not isinstance(value, bool)
 
 
 def information_cells(table: Table) -> tuple[Grid, Array]:

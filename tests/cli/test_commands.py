@@ -130,3 +130,10 @@ def test_a_saved_optimum_is_simulated(run):
 def test_long_titles_give_way_to_file_names_in_a_comparison(run):
     ran = run("compare", "example:stepped-wedge", "example:binary-crossover")
     assert "The most powerful design is example:" in ran.words
+
+
+def test_two_iccs_are_not_left_to_look_like_a_range(run):
+    by_arm = optdesign.load_study("example:stepped-wedge").changed({"correlation.icc": [0.01, 0.1]})
+    optdesign.save(optdesign.power(by_arm), "study.toml")
+    assert "not a range: 0.01 under control, 0.1 if treated" in run("power", "study.toml", "--report", "r.html").words
+    assert "[0.01, 0.1] (by arm, control first)" in Path("r.html").read_text(encoding="utf-8")

@@ -52,7 +52,9 @@ def test_replacing_keeps_a_link_and_the_permissions(tmp_path):
     assert ((tmp_path / "real").read_bytes(), (tmp_path / "real").stat().st_mode & 0o777) == (b"new", 0o600)
 
 
-@pytest.mark.parametrize(("name", "message"), [(".", "is a folder"), ("no/a", "there is no folder"), ("a\0", "cannot be")])
+@pytest.mark.parametrize(
+    ("name", "message"), [(".", "is a folder"), ("no/a", "there is no folder"), ("a\0", "cannot be")]
+)
 def test_bad_places(tmp_path, name, message):
     with pytest.raises(OptdesignError, match=message):
         write_atomically(tmp_path / name, b"", overwrite=True)

@@ -171,4 +171,7 @@ def test_a_written_trial_is_fitted_and_pasted_into_a_study(outcome, correlation,
         < 1
     )
     assert main(["fit", str(trial), "--save", str(trial), "--force"]) == 2
+    capsys.readouterr()
+    assert main(["fit", str(trial), "--save", str(trial.with_suffix(".toml"))]) == 2
+    assert "not a whole study" in capsys.readouterr().err
     assert main(["fit", str(trial), "--correlation", "decay,icc"]) == 2
