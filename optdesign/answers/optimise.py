@@ -101,8 +101,13 @@ def _search_summary(plan: Plan, solution: Solution, point: Array) -> SearchSumma
 
 def _add_comparisons(fields: dict[str, Any], yardstick: Yardstick, planned: Evaluator | None, stated: Standing) -> None:
     plan, winner, uncertainty = yardstick.plan, yardstick.winner, yardstick.plan.trial.uncertainty
-    fields["continuous"] = yardstick.summary(stated.point, _continuous_power(plan, yardstick, stated))
-    if (own := yardstick.efficiency(winner)) is not None:
+    try:
+        fields["continuous"] = yardstick.summary(stated.point, _continuous_power(plan, yardstick, stated))
+        own, theirs = yardstick.efficiency(winner), planned and yardstick.efficiency(planned)
+    except OptdesignError as error:
+        own = theirs = None
+        fields["notes"].append(f"There is no efficiency, because the continuous optimum is degenerate: {error}")
+    if own is not None:
         fields["efficiency"] = min(own[0], 1.0) if own[0] < 1 + 1e-5 else own[0]
         fields["assumptions"]["efficiency"] = yardstick.describe()
         if own[2] is not None and (plan.rule == "efficiency" or not plan.problem.needs_power):
@@ -110,8 +115,8 @@ def _add_comparisons(fields: dict[str, Any], yardstick: Yardstick, planned: Eval
     if plan.rule == "efficiency":
         fields["robust"] = fields["robust"].model_copy(update={"proved": plan.exact})
     if planned is not None:
-        theirs = yardstick.efficiency(planned) or (None, None)
-        fields["planned"] = planned_summary(planned, plan.parameters, fields, theirs[0], theirs[1])
+        efficiency, saved = theirs[:2] if theirs else (None, None)
+        fields["planned"] = planned_summary(planned, plan.parameters, fields, efficiency, saved)
         if fields["planned"].cost > plan.problem.budget:
             fields["notes"].append("The planned design is over the budget, so its efficiency can exceed 1.")
 

@@ -8,7 +8,7 @@ from optdesign.core.arrays import Array
 from optdesign.results.search import RobustSummary
 from optdesign.search.parameter_set import ParameterSet
 from optdesign.search.prior import prior_grid
-from optdesign.search.worst_case import in_chunks, least_power
+from optdesign.search.worst_case import in_chunks, least_power, vanishing_effect
 from optdesign.study.evaluation import Evaluator
 from optdesign.study.trial import NO_UNCERTAINTY
 
@@ -52,6 +52,8 @@ def standing(
     ranges = "; ".join(f"{each.name} is {each.span}" for each in uncertainty.parameters)
     fields["assumptions"]["uncertainty"] = f"Uncertain: {ranges}. {sentence}"
     fields["notes"] += evaluator.trial.check_point(point)
+    if rule != "average" and (name := vanishing_effect(parameters)) is not None:
+        fields["notes"].append(f"The ranges allow no effect at all ({name}), so the worst-case power is just alpha.")
     fields["worst_case"] = uncertainty.named(weakest)
     fields["robust"] = RobustSummary(
         rule=rule,

@@ -70,9 +70,12 @@ class Yardstick:
             point, efficiency = plan.scenarios.least_efficiency(evaluator)
             return efficiency, self._waste(problem, efficiency, plan.scenarios.reference.best(point).cost / cost), point
         optimum = self.optimum
-        if evaluator is not self.winner and plan.goal in ("cost", "admissible"):
-            # Costs cannot be compared at different powers, so the design meets the most precise one of its own cost.
-            problem = replace(problem, goal="precision", budget=cost, floor=0.0)
+        if problem.goal == "power" or (evaluator is not self.winner and plan.goal in ("cost", "admissible")):
+            # Power saturates, and costs cannot be compared at different powers. So the yardstick is the most precise
+            # design on the budget, or on the design's own cost.
+            problem = replace(
+                problem, goal="precision", budget=problem.budget if problem.goal == "power" else cost, floor=0.0
+            )
             optimum = self._optimum(problem)
         if optimum is None:
             return None

@@ -8,10 +8,10 @@ from optdesign.search.boxes import Box, BoxQueue, boundable
 from optdesign.search.exchange import Exchange
 from optdesign.search.exhaustive import visit
 from optdesign.search.method import Ending, SearchMethod, Task
-from optdesign.search.tree import explore, fits_in_memory
+from optdesign.search.tree import explore, fits_in_memory, work_per_design
 
 # Work is in the units of `tree`: about a nanosecond of one core. Counting it, not time, keeps a seed's answer fixed.
-_WORK_PER_BOUND, _WORK_PER_DESIGN = 15_000_000, 1_000
+_WORK_PER_BOUND = 15_000_000
 #: When to give up on a proof: after the first amount if the bound is within 1%, else after the second.
 _PATIENCE = (6e9, 9e10)
 _PLAIN_DESIGNS = 20_000
@@ -71,7 +71,7 @@ def _settle(task: Task, box: Box, most_work: float) -> tuple[bool, float]:
         block = Block(box.space, box.selections[0], box.low[1:])
         if fits_in_memory(block):
             return explore(task, block, most_work, "Proving")
-    work = min(box.count, 10**30) * len(task.problem.points) * _WORK_PER_DESIGN
-    if work > max(min(most_work, 1e13), _PLAIN_DESIGNS * _WORK_PER_DESIGN):
+    work = min(box.count, 10**30) * work_per_design(task.problem)
+    if work > min(most_work, 1e13) and not _small(box):
         return False, _WORK_PER_BOUND
     return visit(task, box), work

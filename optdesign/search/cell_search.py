@@ -54,12 +54,43 @@ class CellSearch:
         return True
 
     def _improve(self, sizes: Array, control: Control) -> None:
+        sizes = self._economised(sizes)
         merit = self._judge(sizes[None], self.space.types.information(sizes[None]).sum(axis=2))[1]
         while len((moves := self._moves(sizes))[0]):
             place, rival = self._judge(*moves)
             if not rival < merit or (control.reason_to_stop and self.kept):
                 return
             sizes, merit = moves[0][place], rival
+
+    def _economised(self, sizes: Array) -> Array:
+        """Close whole clusters or cells until the budget is met. Moving one person at a time saves no fixed cost."""
+        space, problem = self.space, self.problem
+        while (cost := self._costs(sizes[None])[0]) > problem.budget * (1 + 1e-12):
+            cells = np.flatnonzero(sizes)[np.argsort(sizes[sizes > 0], kind="stable")[: 2 * _SHORTLIST]]
+            closed = [np.arange(sizes.size).reshape(sizes.shape) == cell for cell in cells]
+            closed += [np.arange(len(sizes))[:, None] == cluster for cluster in np.flatnonzero(sizes.any(axis=1))]
+            options = []
+            for gone in closed:
+                # People go first to cells in use, and then to other cells of clusters in use.
+                kept = sizes * ~gone
+                room = space.caps * (~gone & kept.any(axis=1, keepdims=True))
+                options.append(space.fill(kept, space.fill(kept, kept, np.minimum(room, 2 * kept)), room))
+            table = np.array([sizes, *(option for option in options if option.sum() == space.total)])
+            criterion = problem.pooled_criterion(self._covariance(space.types.information(table).sum(axis=2)))
+            saving = cost - self._costs(table)
+            useful = np.flatnonzero((saving > 0) & np.isfinite(criterion))
+            if not len(useful):
+                break
+            sizes = table[
+                useful[np.argmin((criterion[useful] - min(criterion[0], criterion[useful].min())) / saving[useful])]
+            ]
+        return sizes
+
+    def _costs(self, sizes: Array) -> Array:
+        space, prices = self.space, self.problem.trial.study.cost
+        if prices.additive:
+            return prices.per_cluster(space.rows, sizes * 1.0).sum(axis=1)
+        return np.array([prices.total(space.design(each)) for each in sizes])
 
     def _moves(self, sizes: Array) -> tuple[Array, Array]:
         """Return placements with one person moved, and their information. Clusters are independent, so changes add."""
@@ -116,15 +147,11 @@ class CellSearch:
 
     def _judge(self, sizes: Array, information: Array) -> tuple[int, tuple[float, ...]]:
         """Keep the placements that are among the best. Return the place and merit of the best here."""
-        problem, space, prices = self.problem, self.space, self.problem.trial.study.cost
+        problem = self.problem
         self.evaluations += len(sizes)
         covariance = self._covariance(information)
         criterion = problem.pooled_criterion(covariance)
-        cost = (
-            prices.per_cluster(space.rows, sizes * 1.0).sum(axis=1)
-            if prices.additive
-            else np.array([prices.total(space.design(each)) for each in sizes])
-        )
+        cost = self._costs(sizes)
         power = np.nan_to_num(power_ceiling(problem, covariance)) if problem.needs_power else cost
         breach = np.where(np.isfinite(criterion), np.maximum(cost / problem.budget - 1 - 1e-12, 0), np.inf)
         table = quantised(np.array([breach, problem.loss(cost, criterion, power), cost, criterion]))

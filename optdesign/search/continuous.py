@@ -7,6 +7,7 @@ import numpy as np
 
 from optdesign.core.arrays import Array
 from optdesign.core.design import Design
+from optdesign.core.estimability import is_estimable
 from optdesign.errors import OptdesignError
 from optdesign.search.problem import Problem
 from optdesign.search.relaxation import Supply, relax
@@ -49,15 +50,34 @@ def continuous_optimum(
 
 
 def family_optimum(problem: Problem, family: Family, start: RealDesign | None, *, unbounded: bool) -> RealDesign | None:
-    """Optimise one family. With many rows, work on a few, and add those that the gradient says would help."""
+    """Optimise one family. `max_per_cluster` binds only on rows in use, so try each cut-off on a row's cells."""
     values = np.array([np.sqrt(axis[0] * axis[-1]) for axis in family.size_axes]) if start is None else start.values
-    counts = None if start is None else start.counts
-    rows = np.arange(len(family.rows))
+    counts, most = None if start is None else start.counts, problem.trial.design.max_per_cluster
+    people = family.sizes(np.array([axis[0] for axis in family.size_axes])).sum(axis=1)
+    cutoffs = [people.max()]
+    if most is not None and family.counts is None and not unbounded:
+        cutoffs = [each for each in np.unique(people) if people[family.least > 0].max(initial=0) <= each <= most]
+    found = []
+    for cutoff in cutoffs:
+        allowed = people <= cutoff
+        fitting = counts if counts is not None and not counts[~allowed].any() else None
+        found.append(_rows_optimum(problem, family, np.flatnonzero(allowed), fitting, values, unbounded))
+    return min(filter(None, found), key=lambda each: each.loss, default=None)
+
+
+def _rows_optimum(
+    problem: Problem, family: Family, rows: Array, counts: Array | None, values: Array, unbounded: bool
+) -> RealDesign | None:
+    """Optimise over some rows. Of many, work on a few, and add those that the gradient says would help."""
+    if len(rows) < len(family.rows) and not is_estimable(
+        family.design(np.isin(np.arange(len(family.rows)), rows), values), problem.trial.mean
+    ):
+        return None
     if family.counts is not None or len(rows) <= _MOST_ROWS // 4:
         return _optimise(Variables(problem, family, rows, counts, values, unbounded))
     best = None
     for _ in range(4):
-        weights = _promising_rows(problem, family, counts, values)
+        weights = _promising_rows(problem, family, rows, counts, values)
         order = np.argsort(-weights, kind="stable")[:_MOST_ROWS]
         chosen = np.union1d(order[weights[order] > 1e-4 * weights.max()], np.flatnonzero(family.least))
         if counts is not None:
@@ -71,7 +91,7 @@ def family_optimum(problem: Problem, family: Family, start: RealDesign | None, *
     return best
 
 
-def _promising_rows(problem: Problem, family: Family, counts: Array | None, values: Array) -> Array:
+def _promising_rows(problem: Problem, family: Family, rows: Array, counts: Array | None, values: Array) -> Array:
     """Return the relaxation's weights on every row, at these sizes."""
     sizes, least = family.sizes(values[None]), family.least
     information = problem.model.types(family.rows, family.layout.frame).information(sizes)[:, 0]
@@ -81,13 +101,15 @@ def _promising_rows(problem: Problem, family: Family, counts: Array | None, valu
     prices = problem.trial.study.cost.per_cluster(family.rows, sizes)[0]
     if counts is not None and np.ptp(prices) > 0 and (problem.budget < np.inf or problem.goal != "precision"):
         limits.append((prices, float(prices @ counts)))
-    usage = np.array([each for each, _ in limits]).reshape(-1, len(least))
-    supply = Supply(least, spare, usage, np.array([most - each @ least for each, most in limits]))
-    start = None if counts is None else np.maximum(counts - least, 0)
+    usage = np.array([each[rows] for each, _ in limits]).reshape(-1, len(rows))
+    supply = Supply(least[rows], spare, usage, np.array([most - each @ least for each, most in limits]))
+    start = None if counts is None else np.maximum(counts - least, 0)[rows]
     mean = None if problem.masses is None else (problem.masses, problem.degree)
-    return relax(
-        information, criterion_terms(problem), supply, steps=150, tolerance=1e-4, start=start, mean=mean
+    weights, terms = np.zeros(len(least)), criterion_terms(problem)
+    weights[rows] = relax(
+        information[:, rows], terms, supply, steps=150, tolerance=1e-4, start=start, mean=mean
     ).weights
+    return weights
 
 
 def _optimise(variables: Variables) -> RealDesign | None:
@@ -96,7 +118,7 @@ def _optimise(variables: Variables) -> RealDesign | None:
 
     count = len(variables.start)
     latest: dict[bytes, tuple[Measures, Array, Array]] = {}
-    best: list[RealDesign] = []
+    best: list[tuple[float, Array, float, float]] = []
 
     def figures(point: Array) -> tuple[Measures, Array, Array]:
         """The measures at a point, its terms and then its slacks, and their slopes."""
@@ -109,14 +131,9 @@ def _optimise(variables: Variables) -> RealDesign | None:
             latest[key] = measures, table[:, 0], (table[:, 1:] - table[:, :1]) / 1e-7
             loss = float(measures.loss[0])
             if table[len(measures.terms) :, 0].min(initial=0) >= -_FEASIBLE and loss < (
-                best[0].loss * (1 + 1e-6) if best else np.inf
+                best[0][0] * (1 + 1e-6) if best else np.inf
             ):
-                counts, values = variables.design(point[:count])
-                best[:] = [
-                    RealDesign(
-                        variables.family, counts, values, loss, float(measures.cost[0]), float(measures.power[0])
-                    )
-                ]
+                best[:] = [(loss, point[:count].copy(), float(measures.cost[0]), float(measures.power[0]))]
         return latest[key]
 
     def slacks(point: Array) -> Array:
@@ -147,4 +164,7 @@ def _optimise(variables: Variables) -> RealDesign | None:
             figures(ended.x)
     except OptdesignError:
         return None
-    return best[0] if best else None
+    if not best:
+        return None
+    loss, point, cost, power = best[0]
+    return RealDesign(variables.family, *variables.design(point), loss, cost, power)

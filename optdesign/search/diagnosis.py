@@ -28,8 +28,13 @@ def no_design(plan: Plan, failed: Solution, control: Control) -> NoDesignError:
     if not loose.best:
         return NoDesignError(_nothing_at_all(problem, loose))
     cheapest = plan.trial.study.cost.total(loose.best[0].design)
-    if cheapest > problem.budget:
-        which = "the cheapest design" if loose.proven and not by_cell else "the design found"
+    if by_cell and cheapest > problem.budget and not solver(replace(problem, floor=0.0), Auto(), control).best:
+        return NoDesignError(
+            f"cost.budget: is {problem.budget:,.10g}, and the search met no placement within it"
+            f"{'' if failed.proven else ' (it did not try them all)'}. Raise the budget, or lower design.observations."
+        )
+    if cheapest > problem.budget and not by_cell:
+        which = "the cheapest design" if loose.proven else "the cheapest design found"
         return NoDesignError(
             f"cost.budget: is {problem.budget:,.10g}, but {which} that can estimate the effects costs "
             f"{cheapest:,.10g}. Raise the budget, or allow fewer clusters or people."
@@ -93,5 +98,6 @@ def _binding(trial: Trial, found: Found, budget: float) -> str:
         limits.append(f"design.max_per_cluster = {table.max_per_cluster:g}")
     elif not can_grow:
         limits.append(f"design.size (at most {largest:g})")
-    limits = limits or ["the limits on rows, or the predicate"]
+    if not limits:
+        return "More clusters or people do not add to it. Lower the power, or loosen any limit on the rows."
     return f"What binds: {' and '.join(limits)}. Raise {'it' if len(limits) == 1 else 'them'}, or lower the power."

@@ -50,8 +50,8 @@ class Reference:
             found = continuous_optimum(local, start or self._start, unbounded=self.unbounded)
             if found is None:
                 raise NoDesignError(
-                    "No continuous design meets the limits, so efficiency has nothing to be measured against. Raise "
-                    'the budget, or set robust = "worst-case".'
+                    "No continuous design meets the limits, so efficiency has nothing to be measured against. Loosen "
+                    'the budget or the other limits, or set robust = "worst-case".'
                 )
             self._best[key], self._start = found, self._start or found
         return self._best[key]

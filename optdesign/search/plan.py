@@ -16,6 +16,7 @@ from optdesign.search.prior import prior_grid
 from optdesign.search.problem import Problem
 from optdesign.search.robust import Scenarios
 from optdesign.search.solve import Solution, solve
+from optdesign.search.worst_case import vanishing_effect
 from optdesign.study.trial import NO_UNCERTAINTY, Trial
 
 Rule = Literal["efficiency", "worst-case", "average"]
@@ -80,6 +81,8 @@ class Plan:
         obstacle = None
         if self.goal == "admissible" or (self.goal == "power" and self.trial.arms.effects > 1):
             obstacle = f"the {self.goal} goal here is not a ratio of variances"
+        elif self.goal == "power" and self.trial.test.statistic != "z":
+            obstacle = "the power of a t test depends on its degrees of freedom as well as on the variance"
         elif not self.has_continuous_optimum:
             obstacle = "this size, cost or criterion has no continuous optimum to compare with"
         if obstacle is None:
@@ -95,10 +98,30 @@ class Plan:
             points, masses, self.exact = prior_grid(parameters)
             self.problem = replace(self.problem, points=points, references=np.ones(len(points)), masses=masses)
             return
+        if self.problem.needs_power:
+            self._refuse_no_effect(parameters)
         reference = None
         if self.rule == "efficiency":
-            # With one effect, the most powerful design at each point is the most precise.
+            # With one effect and a z test, the most powerful design at each point is the most precise.
             self.problem = replace(self.problem, goal="precision" if self.goal == "power" else self.goal)
             reference = Reference(replace(self.problem, floor=0.0), parameters)
         self.scenarios = Scenarios(self.problem, parameters, reference)
         self.exact = parameters.finite and (reference is None or reference.exact)
+        if self.goal == "admissible" and 0 < self.problem.weight < 1 and not self.scenarios.complete:
+            self.exact = False
+            self.notes.append(
+                "The 0…1 scale of the criterion comes from the chosen design's worst cases, not from every "
+                "design's own. "
+                "The bound holds for that scale. For an exact scale, list the uncertain values."
+            )
+
+    def _refuse_no_effect(self, parameters: ParameterSet) -> None:
+        """Where an effect is 0, every design has a power of alpha, so the worst case cannot tell designs apart."""
+        name = vanishing_effect(parameters)
+        if name is not None:
+            ranged = [each.path for each in self.trial.uncertainty.parameters if each.table == "outcome"] or ["outcome"]
+            raise StudyError(
+                ranged[0],
+                f"the ranges allow no effect at all ({name}), so the worst-case power of every design is just alpha. "
+                'Keep the effect at least as large as the smallest that matters, or set robust = "average".',
+            )

@@ -18,7 +18,8 @@ from optdesign.search.worst_case import least_power, worst_criterion
 from optdesign.study.evaluation import Evaluator
 
 _MOST_ROUNDS = 40
-_FEW_POINTS = 32
+#: Up to this many listed points are all scenarios. The admissible scales need every design's own worst case.
+_FEW_POINTS, _MANY_POINTS = 32, 256
 
 
 class Scenarios:
@@ -29,7 +30,9 @@ class Scenarios:
     ) -> None:
         self.parameters, self.reference = parameters, reference
         #: Whether the scenarios are all the valid points.
-        self.complete = parameters.finite and len(parameters.cover) <= _FEW_POINTS
+        self.complete = parameters.finite and len(parameters.cover) <= (
+            _MANY_POINTS if problem.goal == "admissible" else _FEW_POINTS
+        )
         if self.complete:
             known = parameters.cover
         elif known is None:

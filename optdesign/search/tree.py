@@ -7,7 +7,9 @@ import numpy as np
 from optdesign.core.arrays import Array
 from optdesign.search.block import Block, Cutoff, Rows
 from optdesign.search.method import Task
+from optdesign.search.problem import Problem
 from optdesign.search.streaming import writable
+from optdesign.study.analysis import SMALL_SAMPLE_RULES
 
 # Rounds have a fixed number of shards, each with a fixed quota, so the search never depends on the workers.
 _SHARDS = 16
@@ -22,6 +24,13 @@ class Node:
     picks: Array
     candidates: Array
     weights: Array
+
+
+def work_per_design(problem: Problem) -> int:
+    """Return the work of judging one design in numpy. Power that has no simple ceiling costs far more."""
+    trial = problem.trial
+    slow = not trial.test.is_marginal(trial.arms.effects) or trial.study.analysis.df in SMALL_SAMPLE_RULES
+    return len(problem.points) * (15_000 if slow and problem.needs_power else 1000)
 
 
 def fits_in_memory(block: Block) -> bool:
@@ -46,7 +55,9 @@ def explore(task: Task, block: Block, most_work: float, doing: str) -> tuple[boo
             spent += work
             task.ledger.evaluations += seen
         if answers:
-            block.offer(np.concatenate([answer[3] for answer in answers]), task.ledger)
+            survivors = np.concatenate([answer[3] for answer in answers])
+            block.offer(survivors, task.ledger)
+            spent += len(survivors) * work_per_design(task.problem) * 10
         if len(answers) < len(jobs):
             return False, spent
         quota = min(2 * quota, _LARGEST_QUOTA)

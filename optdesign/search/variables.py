@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from optdesign.core.arrays import Array, distinct_rows
-from optdesign.core.estimability import estimable_basis
+from optdesign.core.estimability import estimable_basis, is_estimable
 from optdesign.core.gls import effect_covariance
 from optdesign.search.problem import Problem
 from optdesign.study.evaluation import counted_df
@@ -79,8 +79,12 @@ class Variables:
         """Return the clusters on every row of the family, and the value on every size axis."""
         counts, values = self._unpack(point[None])
         every = np.zeros(len(self.family.rows))
-        every[self.rows] = np.where(counts[0] > 2e-7 * self._total, counts[0], 0) if self._ratio is None else counts[0]
-        return every, values[0]
+        every[self.rows] = counts[0]
+        # Rows at their floor are not in use, unless some effect needs them.
+        used = every if self._ratio is not None else np.where(every > 2e-7 * self._total, every, 0)
+        if (used != every).any() and not is_estimable(self.family.design(used, values[0]), self.problem.trial.mean):
+            used = every
+        return used, values[0]
 
     def _unpack(self, points: Array) -> tuple[Array, Array]:
         values = np.tile(self._values.astype(float), (len(points), 1))

@@ -62,3 +62,22 @@ def worst_criterion(
     """Return the point at which the criterion is greatest, and its value there."""
     point, value = least(parameters, lambda points: -np.log(criterion.value(evaluator.covariance(points))), known)
     return point, float(np.exp(-value))
+
+
+def vanishing_effect(parameters: ParameterSet) -> str | None:
+    """Name an effect that the power needs and that is 0 at some valid point, though not at all of them."""
+    trial = parameters.trial
+    effects = trial.model(parameters.cover).effects
+    largest = np.abs(effects).max(axis=0)
+    together = trial.test.summary == "combined" and trial.arms.effects > 1
+    if not largest.any() or np.all((effects > 1e-3 * largest).all(axis=0) | (effects < -1e-3 * largest).all(axis=0)):
+        return None
+
+    def squares(points: Array) -> Array:
+        return (trial.model(points).effects / np.where(largest > 0, largest, 1)) ** 2
+
+    pool = np.max if together else np.min
+    point, value = least(parameters, lambda points: pool(squares(points), axis=1))
+    if value > 1e-7:
+        return None
+    return "every effect" if together else trial.arms.names[int(squares(point[None]).argmin())]

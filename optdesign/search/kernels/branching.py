@@ -4,7 +4,6 @@ A node has some slots filled, and a list of candidates for the rest. Its childre
 candidate" and "no more of it".
 """
 
-
 import numpy as np
 
 from optdesign.core.arrays import Array
