@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from optdesign.plugin_files import load_plugin as load_plugin
     from optdesign.questions.compare import compare as compare
     from optdesign.questions.curve import power_curve as power_curve
-    from optdesign.questions.information import drop_cells as drop_cells
+    from optdesign.questions.dropping import drop_cells as drop_cells
     from optdesign.questions.information import information_content as information_content
     from optdesign.questions.randomisation import randomisation_spread as randomisation_spread
     from optdesign.questions.solve import solve as solve
@@ -46,7 +46,7 @@ _HOMES = {
     "Table": "results.table",
     "compare": "questions.compare",
     "derive": "symbolic.derive",
-    "drop_cells": "questions.information",
+    "drop_cells": "questions.dropping",
     "fit": "simulation.pilot",
     "gls_covariance": "core.custom",
     "information_content": "questions.information",

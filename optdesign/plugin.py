@@ -1,5 +1,7 @@
 """Everything that a plug-in's author imports."""
 
+from typing import TYPE_CHECKING, Any
+
 from optdesign.core.arms import Arms
 from optdesign.core.arrays import Array, Value, exp, log, sqrt
 from optdesign.core.cells import Cell, Condition, Covariance, Pair
@@ -14,6 +16,9 @@ from optdesign.study.given_rows import GivenRows
 from optdesign.study.kinds import CorrelationKind, CostKind, CriterionKind, Distribution, OutcomeKind, Setting
 from optdesign.study.matrices import covariance_matrix
 
+if TYPE_CHECKING:
+    from optdesign.search.method import Ending, SearchMethod
+
 __all__ = [
     "MAX_PERIODS",
     "Arms",
@@ -27,12 +32,14 @@ __all__ = [
     "Design",
     "DesignKind",
     "Distribution",
+    "Ending",
     "FreeRows",
     "GivenRows",
     "Layout",
     "Limit",
     "OutcomeKind",
     "Pair",
+    "SearchMethod",
     "Setting",
     "StudyError",
     "Value",
@@ -44,3 +51,12 @@ __all__ = [
     "parameter",
     "sqrt",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    """Load the search only for a plug-in that extends it, so that other commands start fast."""
+    if name not in ("Ending", "SearchMethod"):
+        raise AttributeError(f"module 'optdesign.plugin' has no attribute {name!r}")
+    from optdesign.search import method
+
+    return getattr(method, name)

@@ -5,6 +5,7 @@ import numpy as np
 from optdesign.core.arrays import Array
 from optdesign.spelling import shown
 from optdesign.study.evaluation import Evaluator, Figures, df_rule
+from optdesign.study.fields import number_rule
 from optdesign.study.section import Section, plain
 from optdesign.study.trial import Trial
 
@@ -36,11 +37,16 @@ def assumptions(evaluator: Evaluator, point: Array, components: dict[str, float]
     trial = evaluator.trial
     study = trial.study
     outcome, correlation = trial.uncertainty.tables(point)
-    values = ", ".join(f"{key} = {_value(value)}" for key, value in correlation.to_dict().items() if key != "kind")
+    rules = {key: number_rule(field) for key, field in type(correlation).model_fields.items()}
+    values = ", ".join(
+        f"{key} = {_value(value)}" + (f" by {rule.per}" if isinstance(value, list) and (rule := rules[key]) else "")
+        for key, value in correlation.to_dict().items()
+        if key != "kind"
+    )
     stated = {
         "outcome": outcome.describe(correlation, trial.arms),
         "correlation": f"{_first_line(correlation)} ({correlation.kind}: {values})",
-        "components": "; ".join(f"{name} {value:.6g}" for name, value in components.items()).capitalize() + ".",
+        "components": "; ".join(f"{name} = {_value(value)}" for name, value in components.items()).capitalize() + ".",
         "time": _TRENDS[study.analysis.periods].format(degree=study.analysis.degree),
         "effects": _effects(trial),
         "sizes": _sizes(evaluator),
@@ -127,8 +133,9 @@ def _small_sample(trial: Trial, figures: Figures) -> str:
     if found is None:
         return ""
     text = (
-        f"The degrees of freedom come from the expected REML information on {found.parameters[0]} variance "
-        "parameter(s), in the cell means and between the people of a cell, at their assumed values. A real "
+        "The degrees of freedom come from the expected REML information on the variance parameters "
+        f"({found.parameters[0]} in all), "
+        "in the cell means and between the people of a cell, at their assumed values. A real "
         "trial estimates them, so with few clusters of very unequal sizes its power can be lower."
     )
     if len(set(found.df[0].tolist())) > 1:
@@ -167,7 +174,7 @@ def _defaults(trial: Trial) -> str:
 
 def _value(value: object) -> str:
     if isinstance(value, float):
-        return f"{value:.6g}"
+        return f"{value:,.0f}" if 1e5 <= abs(value) < 1e15 else f"{value:.6g}"
     if isinstance(value, list) and len(value) <= 10 and not isinstance(value[0], list):
         return f"[{', '.join(map(_value, value))}]"
     return value if isinstance(value, str) else shown(value)

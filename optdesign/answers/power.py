@@ -12,8 +12,13 @@ from optdesign.study.trial import NO_UNCERTAINTY, Trial
 def power(study: StudyLike) -> Result:
     """Return the power, precision and cost of the one design that a study describes.
 
-    Where parameters are ranges, the power is that of the worst case, or with `robust = "average"` the mean.
+    Where parameters are ranges, the power is that of the worst case, or with `robust = "average"` the mean. Given a
+    result of `optimise`, it takes the design that was found.
     """
+    if isinstance(study, Result):
+        from optdesign.answers.found import found_study
+
+        study = found_study(study)
     trial = Trial(load_study(study))
     evaluator = Evaluator(trial, *fixed_design(trial))
     if trial.uncertainty or trial.study.planned is not None:

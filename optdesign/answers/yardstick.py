@@ -94,17 +94,16 @@ class Yardstick:
     def describe(self) -> str:
         """Return a sentence on what efficiency means here."""
         plan = self.plan
-        objective = {"cost": "cost", "cost-efficiency": "variance times cost"}.get(
-            plan.goal, f"{self.problem.criterion.kind} criterion"
-        )
-        where = "with no limit from the ranges" if self._unbounded else "within the study's ranges"
-        text = f"Efficiency is the {objective} of the best continuous design, {where}, over that of the design."
+        criterion = "variance" if plan.trial.arms.effects == 1 else f"{self.problem.criterion.kind} criterion"
+        objective = {"cost": "cost", "cost-efficiency": "variance times cost"}.get(plan.goal, criterion)
+        where = "may leave the study's ranges" if self._unbounded else "keeps to the study's ranges"
+        text = f"Efficiency is the best continuous design's {objective} divided by this design's. The best one {where}."
         if plan.goal == "admissible":
-            text += " That design costs the same."
+            text += " It costs the same."
         if plan.goal in ("cost", "admissible") and plan.trial.study.planned is not None:
             text += " The planned design is compared with the most precise one of its own cost."
         endings = {
-            "efficiency": " It is the least over the valid parameters, with the best design found afresh at each.",
+            "efficiency": " The least ratio over the valid parameters is given, with the best found afresh at each.",
             "worst-case": " Each design is taken in its own worst case.",
             "average": " Criteria are means over the prior.",
         }

@@ -3,12 +3,12 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from optdesign.answers.found import found_keys, matrix_kind
 from optdesign.app.entries import fields_of, study_of
 from optdesign.app.grid import Grid, grid_of
 from optdesign.app.schema import Entries, chosen, entry_of
 from optdesign.errors import OptdesignError
 from optdesign.results.result import Result
-from optdesign.simulation.found import found_keys, matrix_kind
 from optdesign.study.rows import parse_rows
 from optdesign.study.section import plain
 

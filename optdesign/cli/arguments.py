@@ -10,12 +10,14 @@ from optdesign.spelling import shown
 
 def result_or_name(name: str) -> Result | str:
     """Return the result saved in a file, so that it is not searched for again, or else the study's name."""
+    if not name.casefold().endswith(".json"):
+        return name
     from optdesign.answers.saving import load_result
 
     try:
-        saved = load_result(name) if name.casefold().endswith(".json") else None
+        saved = load_result(name)
     except OptdesignError:
-        saved = None
+        return name
     return saved if isinstance(saved, Result) else name
 
 

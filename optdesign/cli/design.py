@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from optdesign.cli import INTERRUPTED
+from optdesign.cli.arguments import result_or_name
 from optdesign.cli.output import OUTPUT, POOL, Output, Pool, StudyArgument, print_message, progress_bar
 from optdesign.errors import OptdesignError
 from optdesign.results.result import Result
@@ -19,7 +20,7 @@ def power(study: StudyArgument, /, *, output: Output = OUTPUT) -> None:
     from optdesign.answers.power import power as run
 
     output.check(Result)
-    output.show(run(study))
+    output.show(run(result_or_name(study)))
 
 
 def optimise(study: StudyArgument, /, *, output: Output = OUTPUT, pool: Pool = POOL) -> int:

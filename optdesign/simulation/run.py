@@ -7,11 +7,11 @@ from dataclasses import fields
 
 import numpy as np
 
+from optdesign.answers.found import found_study
 from optdesign.answers.power import power
 from optdesign.core.arrays import Array
 from optdesign.results.result import Result
 from optdesign.simulation import statements
-from optdesign.simulation.found import found_study
 from optdesign.simulation.plan import Plan, Replicates
 from optdesign.simulation.rates import summary
 from optdesign.simulation.truth import Truth

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from optdesign.answers.found import found_study
 from optdesign.answers.power import power
 from optdesign.core.arrays import Array
 from optdesign.errors import StudyError
 from optdesign.results.table import Table
 from optdesign.simulation import statements
-from optdesign.simulation.found import found_study
 from optdesign.simulation.run import worst_point
 from optdesign.simulation.truth import Truth
 from optdesign.study.evaluation import fixed_design

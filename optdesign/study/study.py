@@ -17,6 +17,7 @@ from optdesign.version import FORMAT
 _KINDS = {"design": "designs", "outcome": "outcomes", "correlation": "correlations", "cost": "costs"}
 DEFAULT_KINDS = {"outcome": "continuous", "cost": "linear"}
 _TABLES: dict[str, type[Section]] = {"analysis": Analysis, "search": Search, "simulate": Simulate}
+_HOMES: dict[str, type[Section]] = {**_TABLES, "design": DesignKind, "cost": CostKind}
 
 
 class Study(Section):
@@ -76,6 +77,12 @@ class Study(Section):
 
     @classmethod
     def _read(cls, key: str, value: Any) -> Any:
-        if key in _KINDS:
-            return parse_kind(_KINDS[key], value, DEFAULT_KINDS.get(key))
-        return _TABLES[key].parse(value) if key in _TABLES else super()._read(key, value)
+        try:
+            if key in _KINDS:
+                return parse_kind(_KINDS[key], value, DEFAULT_KINDS.get(key))
+            return _TABLES[key].parse(value) if key in _TABLES else super()._read(key, value)
+        except StudyError as error:
+            homes = [f"[{name}]" for name, table in _HOMES.items() if name != key and error.field in table.model_fields]
+            if not homes or not error.problem.startswith("is not a key of this table"):
+                raise
+            raise StudyError(error.field, f"is not a key of this table. Move it to {' or '.join(homes)}.") from None

@@ -13,6 +13,7 @@ from optdesign.core.estimability import estimable_basis
 from optdesign.core.mean import MeanModel, exposure_times
 from optdesign.core.model import Model
 from optdesign.errors import StudyError
+from optdesign.spelling import counted
 from optdesign.study.design_kind import DesignKind
 from optdesign.study.fields import number_rule
 from optdesign.study.kinds import CorrelationKind, OutcomeKind, Setting
@@ -165,7 +166,7 @@ class Trial:
         if outcome.outcomes != correlation.outcomes:
             raise StudyError(
                 "correlation.kind",
-                f"`{correlation.kind}` describes {correlation.outcomes} outcome(s), but `{outcome.kind}` has "
+                f"`{correlation.kind}` describes {counted(correlation.outcomes, 'outcome')}, but `{outcome.kind}` has "
                 f"{outcome.outcomes}. Pair a bivariate correlation with a bivariate outcome, and only with one.",
             )
         for name in ("outcome", "correlation", "cost"):
@@ -194,7 +195,7 @@ class Trial:
                 counts = " or ".join(map(str, sorted(wanted[rule.per])))
                 raise StudyError(
                     f"{name}.{key}",
-                    f"has {length} value(s), but the design has {counts} {rule.per}(s) with {self.arms.count} arms. "
+                    f"has {counted(length, 'value')}, but the design has {counts} {rule.per}{'s' * (counts != '1')}. "
                     f"Give one for each {rule.per}, or correct "
                     f"`{self.table}.{'periods' if rule.per == 'period' else 'arms'}`.",
                 )

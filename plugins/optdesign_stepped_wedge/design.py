@@ -110,8 +110,8 @@ class SteppedWedge(FreeRows):
         if np.size(self.phase_in or ()) > treated:
             raise StudyError(
                 "phase_in",
-                f"has {len(self.phase_in)} shares, but no cluster is observed under treatment for more than {treated} "
-                "period(s). Shorten the list, or observe more periods.",
+                f"has {len(self.phase_in)} shares, but no cluster is observed under treatment in more than {treated} "
+                "of the periods. Shorten the list, or observe more periods.",
             )
         return Layout(self._rows(np.arange(periods) - starts[:, None], stage))
 

@@ -70,3 +70,8 @@ def test_a_person_may_be_negatively_correlated_over_periods():
         design={"kind": "crossover", "clusters": 4, "size": 3}, outcome={"effect": 1}, correlation=correlation
     )
     assert pytest.approx((4 + 4 + 2 * 2) / 12) == optdesign.power(crossover).criteria.D
+
+
+def test_a_key_in_the_wrong_table_is_told_where_to_go():
+    with pytest.raises(optdesign.StudyError, match=r"correlation\.power: .*\[analysis\] or \[search\]"):
+        optdesign.power(study(correlation={"kind": "exchangeable", "icc": 0.05, "power": 0.8}))

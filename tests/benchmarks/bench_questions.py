@@ -4,7 +4,8 @@ from measure import Measurement, best_time
 
 from optdesign import power
 from optdesign.questions.curve import power_curve
-from optdesign.questions.information import drop_cells, information_content
+from optdesign.questions.dropping import drop_cells
+from optdesign.questions.information import information_content
 from optdesign.questions.randomisation import randomisation_spread
 from optdesign.questions.solve import solve
 from optdesign.questions.sweep import sweep

@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 
 from dense import dense_covariance
 from optdesign import StudyError, power
-from optdesign.questions.information import drop_cells, information_content
+from optdesign.questions.dropping import drop_cells
+from optdesign.questions.information import information_content
 from studies import study
 
 DECAY = {"kind": "decay", "icc": 0.2, "cac": 0.7}

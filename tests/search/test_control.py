@@ -12,7 +12,6 @@ import pytest
 import optdesign
 from optdesign import plugin
 from optdesign.registry import registry
-from optdesign.search.method import Ending, SearchMethod
 from optdesign.workers import dask_executor
 from problems import with_search
 from studies import study
@@ -115,13 +114,13 @@ class PerSequence(plugin.CostKind):
         return 100.0 * len(design.grouped().rows)
 
 
-class FirstOnly(SearchMethod):
+class FirstOnly(plugin.SearchMethod):
     kind = "first-only"
 
     def run(self, task):
         space = task.spaces[0]
         task.ledger.offer(space.grid(space.selections[0].base[None], np.zeros((1, 1), dtype=int)))
-        return Ending(self.kind, "it looks at one design")
+        return plugin.Ending(self.kind, "it looks at one design")
 
 
 class Extras:

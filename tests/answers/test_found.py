@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import optdesign
-from optdesign.simulation.found import found_study
 from studies import study
 
 FREE = {"kind": "stepped-wedge", "sequences": "free", "periods": 4, "clusters": 5, "size": 10}
@@ -19,7 +18,7 @@ DESIGNS = {
 
 
 def same_figures(best):
-    again = optdesign.power(found_study(best))
+    again = optdesign.power(best)
     assert np.allclose(again.covariance, best.covariance, rtol=1e-6)
     assert (again.power, again.cost) == pytest.approx((best.power, best.cost), rel=1e-6)
     assert again.df == best.df
