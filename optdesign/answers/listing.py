@@ -86,8 +86,15 @@ def _one_cost(solution: Solution) -> bool:
 
 
 def _evaluated(space: Space, entries: list[Entry]) -> Batch:
-    counts = np.array([entry.counts(len(space.rows)) for entry in entries])
-    return space.pairs(counts, np.array([entry.sizes for entry in entries]))
+    problem, sizes = space.problem, np.array([entry.sizes for entry in entries])
+    counts = np.zeros((len(entries), len(space.rows)), dtype=int)
+    lines, rows, negatives = np.array([(line, *used) for line, entry in enumerate(entries) for used in entry.used]).T
+    counts[lines, rows] = -negatives
+    if problem.trial.uncertainty or problem.trial.arms.effects > 1 or problem.criterion.form is None:
+        return space.pairs(counts, sizes)
+    # With one effect, every built-in criterion is its variance, which the entries hold already.
+    variances, line = np.array([entry.criterion for entry in entries]), np.arange(len(entries))
+    return space.batch(counts, sizes, line, line, variances[None, :, None, None])
 
 
 def _summaries(batch: Batch) -> list[DesignSummary]:
@@ -97,7 +104,8 @@ def _summaries(batch: Batch) -> list[DesignSummary]:
     if family.layout.free or first.size_per == "cluster":
         return [design_summary(trial, family, batch.design(index)) for index in range(len(batch))]
     # The rows are the same throughout, so only the numbers need writing.
-    values = tidy(space.values(batch.sizes))
+    numbers = space.values(batch.sizes)
+    values = tidy(numbers) if (numbers % 1).any() else numbers.astype(int).tolist()
     counts, sizes = batch.counts[batch.which_counts].tolist(), [values[place] for place in batch.which_sizes.tolist()]
     return [
         varied(first, clusters=line, total_clusters=sum(line), size=size[0] if first.size_per == "design" else size)

@@ -65,7 +65,9 @@ class LinearCost(CostKind):
             return np.array(price)[arms] if isinstance(price, tuple) else price
 
         observed = size > 0
-        cost = (size * by_arm(self.person) + observed * by_arm(self.cluster_period)).sum(axis=-1)
+        cost = (size * by_arm(self.person)).sum(axis=-1)
+        if self.cluster_period:
+            cost = cost + (observed * by_arm(self.cluster_period)).sum(axis=-1)
         cost = cost + (observed * by_arm(self.cluster)).max(axis=-1)
         return cost + self.switch * switches(rows).sum(axis=-1) * observed.any(axis=-1) if self.switch else cost
 

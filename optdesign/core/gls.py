@@ -78,7 +78,7 @@ def effect_covariance(information: Array, effects: int) -> Array:
     for index in range(size - effects):
         pivot = work[index, index]
         factor = work[index, index + 1 :] / np.where(pivot > floor[index], pivot, np.inf)
-        if work.shape[-1] * size < 2000:  # For a small batch, one call beats skipping the lower triangle.
+        if work.shape[-1] * size < 4000:  # For a small batch, one call beats skipping the lower triangle.
             work[index + 1 :, index + 1 :] -= work[index, index + 1 :, None] * factor
             continue
         for line in range(index + 1, size):

@@ -108,8 +108,9 @@ class Ledger:
         loss = quantised(problem.loss(batch.cost, batch.criterion, power))
         pending, extra, screened = np.arange(len(batch)), 0, False
         while len(pending):
-            on_front = criterion[pending] <= self._front_at(cost[pending])
-            pending = pending[(loss[pending] <= self.threshold) | on_front]
+            if self.best:
+                on_front = criterion[pending] <= self._front_at(cost[pending])
+                pending = pending[(loss[pending] <= self.threshold) | on_front]
             if problem.floor and not screened and len(pending):
                 pending = pending[power_ceiling(problem, batch.covariance[:, pending]) >= problem.floor]
                 screened = True
