@@ -6,7 +6,7 @@ from optdesign.errors import OptdesignError
 from optdesign.registry import registry
 from optdesign.results.design import DesignSummary
 from optdesign.results.result import Result
-from optdesign.study.design_kind import DesignKind
+from optdesign.study.design_kind import DesignKind, Layout
 from optdesign.study.given_rows import GivenRows
 from optdesign.study.loading import StudyLike, load_study
 from optdesign.study.space import families
@@ -28,7 +28,11 @@ def found_study(source: StudyLike) -> Study:
     design = {key: value for key, value in (table | values).items() if value is not None}
     # Of [search], only the rule of averaging bears on a fixed design.
     search = {"robust": "average"} if study.search.robust == "average" else {}
-    return study.changed({"design": design, "search": search, "planned": None})
+    changes: dict[str, Any] = {"design": design, "search": search, "planned": None}
+    own_rule = families(study.design)[0].layout.df_lost != Layout.df_lost
+    if "rows" in values and own_rule and source.df is not None and study.analysis.df is None:
+        changes["analysis.df"] = source.df  # A matrix would lose the design's usual rule.
+    return study.changed(changes)
 
 
 def found_keys(design: DesignKind, found: DesignSummary) -> dict[str, Any]:

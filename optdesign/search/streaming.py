@@ -29,7 +29,7 @@ def stream(task: Task, block: Block, advance: Callable[[int], None]) -> bool:
     pool = count - 1 if rows.distinct else count + rows.slots - 2
     heads = math.comb(pool, rows.slots - 1)
     per_head = max(block.selection.count / heads, 1) * len(rows.table)
-    largest = max(int((6e7 if screenable(rows.shared, rows.effects, count) else 3e5) / per_head), 1)
+    largest = max(int((6e7 if screenable(rows.shared, rows.effects, count) else 1e6) / per_head), 1)
     unfinished: list[tuple[int, int]] = []
     start, length = 0, max(largest // 4096, 1)
     while unfinished or start < heads:
@@ -65,17 +65,18 @@ def _head(rank: int, pool: int, rows: Rows) -> Array:
 
 def _shard(rows: Rows, cutoff: Cutoff, picks: Array, heads: int) -> tuple[int, int, Array]:
     from optdesign.search.kernels.enumeration import enumerate_heads
+    from optdesign.search.kernels.screen import LANES
 
     count = rows.table.shape[1]
     found = np.empty((count + 2048, rows.slots), dtype=np.int64)
     tables = np.empty((0, 6, 0)), np.empty((0, 0)), np.empty(0)
     # The screen looks at one scenario, which can rule a design out but cannot show that it is not the worst.
-    if (
-        rows.slots > 1
-        and screenable(rows.shared, rows.effects, count)
-        and (len(rows.table) == 1 or cutoff.worst == np.inf)
-    ):
-        tables = _screen_tables(rows, cutoff)
+    if rows.slots > 1 and rows.effects <= 3 and (len(rows.table) == 1 or cutoff.worst == np.inf):
+        padded = np.minimum(np.arange(count + -count % LANES), count - 1)
+        if screenable(rows.shared, rows.effects, count):
+            tables = (*_screen_tables(rows, padded), _screen_form(rows.effects, cutoff))
+        elif not rows.shared:
+            tables = tables[0], np.ascontiguousarray(rows.table[0, padded].T), _screen_form(rows.effects, cutoff)
     # Arrays that have travelled may be read-only, which would make numba compile the kernel again.
     done, seen, kept = enumerate_heads(writable(rows), writable(cutoff), *tables, picks.copy(), heads, found)
     return done, seen, found[:kept].copy()
@@ -89,7 +90,7 @@ def writable(arrays: Rows | Cutoff) -> Rows | Cutoff:
     return type(arrays)(*items)
 
 
-def _screen_tables(rows: Rows, cutoff: Cutoff) -> tuple[Array, Array, Array]:
+def _screen_tables(rows: Rows, padded: Array) -> tuple[Array, Array]:
     """Tabulate ΣE − (ΣX)'(ΣX)/C by row and by pair of rows, padded to 3×3 with the identity."""
     effects, features = rows.effects, np.vstack([rows.table[0], rows.base[0]])
     packed = effects * (effects + 1) // 2
@@ -106,11 +107,11 @@ def _screen_tables(rows: Rows, cutoff: Cutoff) -> tuple[Array, Array, Array]:
         pairs[:, entry] = -both[:-1, :-1]
         own[entry] = features[:, place] - np.diag(products) - np.r_[both[:-1, -1], 0]
         place += 1
-    from optdesign.search.kernels.screen import LANES
+    return np.ascontiguousarray(pairs[:, :, padded]), np.ascontiguousarray(own[:, np.r_[padded, len(pairs)]])
 
-    count = len(pairs)
-    padded = np.minimum(np.arange(count + -count % LANES), count - 1)
-    pairs, own = np.ascontiguousarray(pairs[:, :, padded]), np.ascontiguousarray(own[:, np.r_[padded, count]])
+
+def _screen_form(effects: int, cutoff: Cutoff) -> Array:
+    """Return the criterion as the screen takes it."""
     form, averaged = cutoff.form[0], cutoff.weights[0, 0] < 1
     if form == DETERMINANT:
         weights = [1.0, 0, 0, 0]
@@ -118,4 +119,4 @@ def _screen_tables(rows: Rows, cutoff: Cutoff) -> tuple[Array, Array, Array]:
         weights = [0, 0, 1, 1]
     else:
         weights = [0, 1 / effects, 0, 0] if averaged else [0, 0, 1, 0]
-    return pairs, own, np.array([cutoff.cap[0], effects, *weights], dtype=float)
+    return np.array([cutoff.cap[0], effects, *weights], dtype=float)

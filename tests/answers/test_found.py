@@ -48,3 +48,10 @@ def test_the_design_that_was_found_is_simulated():
     assert (checked.design.rows, checked.design.clusters) == (best.design.rows, best.design.clusters)
     assert checked.simulation.replicates == 20
     assert len(optdesign.simulate_trial(best).lines) == best.observations
+
+
+def test_a_found_matrix_keeps_its_designs_degrees_of_freedom():
+    design = {"kind": "parallel", "arms": 3, "clusters": 6, "size": "free", "max_size": 4, "observations": 22}
+    tables = {"outcome": {"effect": [1, 1], "sd": 1}, "correlation": {"kind": "exchangeable", "icc": 0.1}}
+    best = optdesign.optimise({"design": design, **tables, "analysis": {"test": "t"}})
+    assert optdesign.power(best).df == best.df == 3

@@ -6,7 +6,7 @@ from optdesign.core.arrays import Array
 from optdesign.search.block import Cutoff, Rows
 from optdesign.search.kernels.compile import kernel, step
 from optdesign.search.kernels.evaluate import allowed_at, of_interest
-from optdesign.search.kernels.screen import LANES, first_hit, limit_of, mark
+from optdesign.search.kernels.screen import LANES, eliminate, first_hit, limit_of, mark
 
 
 @kernel
@@ -18,6 +18,7 @@ def enumerate_heads(
     Return the heads done, the designs seen and the survivors in `found`. It stops early when `found` may overflow,
     with `picks` at the next head. If `pairs` is not empty, the tests of `screen` rule out most designs first.
     `own` then holds what each row adds to the six entries, and in its last column what the fixed rows do.
+    Otherwise, if `screen` is not empty, `own` holds the rows' features side by side, for `eliminate`.
     """
     scenarios, count, width = rows.table.shape
     last, gap, screened = rows.slots - 1, int(rows.distinct), len(pairs) > 0
@@ -27,7 +28,10 @@ def enumerate_heads(
     lanes, entries = np.zeros((last + 1, 6, pairs.shape[2])), np.zeros((last + 1, 6))
     costs, margins = np.full(last + 1, rows.base_cost), np.ones(count)
     cheapest, dearest, prices, allowed_by_cost = rows.prices.min(), rows.prices.max(), rows.prices, cutoff.allowed
-    for entry in range(len(own)):
+    lines, reduced = np.zeros((width + 2, own.shape[1])), np.zeros((2, 6, own.shape[1]))
+    if not screened:  # The identity pads the effects' information to 3×3.
+        entries[last, 3], entries[last, 5] = rows.effects < 2, rows.effects < 3
+    for entry in range(6 if screened else 0):
         entries[0, entry] = own[entry, own.shape[1] - 1]
         for row in range(pairs.shape[2]):
             lanes[0, entry, row] = own[entry, row]
@@ -55,19 +59,19 @@ def enumerate_heads(
                 done, seen = done + passed, seen + passed * (2 * (count - gap) - start - stop + 2) // 2
                 picks[last - 1], hits = stop - 1, 0
         first = picks[last - 1] + gap if last else 0
-        if screened and hits:
-            allowed = allowed_at(allowed_by_cost, cutoff.cost_low, cutoff.cost_step, costs[last] + cheapest)
-            known = cutoff.cheapest <= costs[last] + cheapest and costs[last] + dearest <= cutoff.dearest
-            allowed = max(allowed, cutoff.best) if known else np.inf
+        allowed = allowed_at(allowed_by_cost, cutoff.cost_low, cutoff.cost_step, costs[last] + cheapest)
+        known = cutoff.cheapest <= costs[last] + cheapest and costs[last] + dearest <= cutoff.dearest
+        allowed = max(allowed, cutoff.best) if known else np.inf
+        if len(screen) and hits:
             good, bad = limit_of(screen, allowed * (1 + 1e-7)), limit_of(screen, cutoff.worst * (1 - 1e-7))
-            hits = mark(lanes[last - 1], entries[last], pairs[picks[last - 1]], first, screen, good, bad, margins)
+            if screened:
+                hits = mark(lanes[last - 1], entries[last], pairs[picks[last - 1]], first, screen, good, bad, margins)
+            else:
+                _sum_head(rows.base, rows.table, picks, 1, head)
+                eliminate(head[0], own, rows.nuisance, rows.effects, first, lines, reduced[0])
+                hits = mark(reduced[0], entries[last], reduced[1], first, screen, good, bad, margins)
         if hits:
-            for scenario in range(scenarios):
-                for feature in range(width):
-                    head[scenario, feature] = rows.base[scenario, feature]
-                for depth in range(last):
-                    for feature in range(width):
-                        head[scenario, feature] += rows.table[scenario, picks[depth], feature]
+            _sum_head(rows.base, rows.table, picks, scenarios, head)
             for row in range(first, count):
                 picks[last] = row
                 if margins[row] >= 0 and _within_limits(cutoff.usage, cutoff.room, picks):
@@ -89,6 +93,16 @@ def enumerate_heads(
         for depth in range(changed + 1, last):
             picks[depth] = picks[depth - 1] + gap
     return done, seen, kept
+
+
+@step
+def _sum_head(base: Array, table: Array, picks: Array, scenarios: int, head: Array) -> None:
+    for scenario in range(scenarios):
+        for feature in range(head.shape[1]):
+            head[scenario, feature] = base[scenario, feature]
+        for depth in range(len(picks) - 1):
+            for feature in range(head.shape[1]):
+                head[scenario, feature] += table[scenario, picks[depth], feature]
 
 
 @step

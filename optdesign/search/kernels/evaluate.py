@@ -11,7 +11,7 @@ from optdesign.search.kernels.compile import step
 from optdesign.search.terms import DETERMINANT, TRACE
 
 # A little below the ledger's own tolerance, so that a kernel never drops a design that the ledger would take.
-_TOLERANCE = PIVOT_TOLERANCE / 2
+TOLERANCE = PIVOT_TOLERANCE / 2
 
 
 @step
@@ -35,7 +35,7 @@ def solve(total: Array, shared: bool, nuisance: int, work: Array, covariance: Ar
             for column in range(effects):
                 work[index, nuisance + column] = total[place + index * effects + column]
         else:
-            scale = 1 / work[index, index] if work[index, index] > _TOLERANCE * work[diagonal, index] else 0.0
+            scale = 1 / work[index, index] if work[index, index] > TOLERANCE * work[diagonal, index] else 0.0
         for line in range(nuisance if shared else index + 1, size):
             factor = work[index, line] * scale
             for column in range(line, size):
@@ -47,7 +47,7 @@ def solve(total: Array, shared: bool, nuisance: int, work: Array, covariance: Ar
             work[size + line, column] = work[size + column, line] = covariance[line, column]
     determinant = 1.0
     for index in range(effects):
-        if not covariance[index, index] > _TOLERANCE * work[diagonal, nuisance + index]:
+        if not covariance[index, index] > TOLERANCE * work[diagonal, nuisance + index]:
             return 0.0
         reciprocal = 1 / covariance[index, index]
         determinant *= reciprocal

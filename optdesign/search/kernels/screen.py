@@ -9,6 +9,7 @@ import numpy as np
 
 from optdesign.core.arrays import Array
 from optdesign.search.kernels.compile import step
+from optdesign.search.kernels.evaluate import TOLERANCE
 
 #: Tables are padded to a multiple of this with copies of the last row, so that vector loops leave no remainder.
 LANES = 8
@@ -88,3 +89,38 @@ def mark(
         margins[other] = margin
         hits += margin >= 0
     return hits
+
+
+@step
+def eliminate(
+    head: Array, columns: Array, nuisance: int, effects: int, first: int, work: Array, reduced: Array
+) -> None:
+    """Write the effects' information for every last row from `first` into `reduced`, when rows share nothing.
+
+    `columns` holds the rows' packed matrices side by side, so that each step of the elimination is one vector loop.
+    `work` has two spare lines.
+    """
+    size, width = nuisance + effects, len(head)
+    start, end = np.uint64(first - first % LANES), np.uint64(columns.shape[1])
+    for feature in range(width):
+        for row in range(start, end):
+            work[feature, row] = head[feature] + columns[feature, row]
+    pivot = 0
+    for index in range(nuisance):
+        for row in range(start, end):
+            live = work[pivot, row] > TOLERANCE * (head[pivot] + columns[pivot, row])
+            work[width, row] = 1 / work[pivot, row] if live else 0.0
+        place = pivot + size - index
+        for line in range(1, size - index):
+            for row in range(start, end):
+                work[width + 1, row] = work[pivot + line, row] * work[width, row]
+            for column in range(line, size - index):
+                for row in range(start, end):
+                    work[place, row] -= work[width + 1, row] * work[pivot + column, row]
+                place += 1
+        pivot += size - index
+    for line in range(effects):
+        for column in range(line, effects):
+            for row in range(start, end):
+                reduced[line * (5 - line) // 2 + column, row] = work[pivot, row]
+            pivot += 1
