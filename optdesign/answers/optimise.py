@@ -107,8 +107,13 @@ def _add_comparisons(fields: dict[str, Any], yardstick: Yardstick, planned: Eval
     except OptdesignError as error:
         own = theirs = None
         fields["notes"].append(f"There is no efficiency, because the continuous optimum is degenerate: {error}")
+    if own is not None and own[0] > 1 + 1e-4:
+        own = theirs = fields["continuous"] = None
+        fields["notes"].append(
+            "There is no efficiency, because the search for the continuous optimum did not converge."
+        )
     if own is not None:
-        fields["efficiency"] = min(own[0], 1.0) if own[0] < 1 + 1e-5 else own[0]
+        fields["efficiency"] = min(own[0], 1.0)
         fields["assumptions"]["efficiency"] = yardstick.describe()
         if own[2] is not None and (plan.rule == "efficiency" or not plan.problem.needs_power):
             fields["worst_case"] = uncertainty.named(own[2])

@@ -144,24 +144,29 @@ def _optimise(variables: Variables) -> RealDesign | None:
         first, slopes = figures(variables.start)[1:]
         bounded = (np.arange(len(first)) < terms).astype(float)
         sign = 1 - 2 * bounded
-        if count:
-            # Scaling by the slope keeps the stopping rule meaningful where the loss is flat.
-            gain = np.r_[np.zeros(count), np.clip(1 / max(np.abs(slopes[:terms]).max(), 1e-12), 3, 100)]
+        limits = {
+            "type": "ineq",
+            "fun": slacks,
+            "jac": lambda point: np.column_stack([sign[:, None] * figures(point)[2], bounded]),
+        }
+        # Scaling by the slope keeps the stopping rule meaningful where the loss is flat. If the first long steps land
+        # where an effect is lost, the optimiser fails, and starts again from its best point with shorter ones.
+        scale = np.clip(1 / max(np.abs(slopes[:terms]).max(initial=0), 1e-12), 3, 100)
+        for gain in (scale, scale / 10, scale / 100) if count else ():
+            start, slope = best[0][1] if best else variables.start, np.r_[np.zeros(count), gain]
             with warnings.catch_warnings(action="ignore"):
                 ended = minimize(
-                    lambda point: (gain @ point, gain),
-                    np.r_[variables.start, first[:terms].max()],
+                    lambda point, slope=slope: (slope @ point, slope),
+                    np.r_[start, figures(start)[1][:terms].max()],
                     jac=True,
                     method="SLSQP",
                     bounds=[*variables.bounds, (None, None)],
-                    constraints={
-                        "type": "ineq",
-                        "fun": slacks,
-                        "jac": lambda point: np.column_stack([sign[:, None] * figures(point)[2], bounded]),
-                    },
-                    options={"maxiter": 100, "ftol": 3e-8},
+                    constraints=limits,
+                    options={"maxiter": 100, "ftol": 3e-8 * gain / scale},
                 )
-            figures(ended.x)
+            last = figures(ended.x)[0].loss[0]
+            if ended.success and best and last <= best[0][0] * (1 + 1e-5):
+                break
     except OptdesignError:
         return None
     if not best:

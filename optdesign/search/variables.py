@@ -66,6 +66,8 @@ class Variables:
                 )
             start = np.full(len(rows), 1 / len(rows)) if counts is None else counts[rows] / counts[rows].sum()
             bounds = np.column_stack([low, np.maximum(high, low)]) / self._total
+            # Lifting empty rows to their floor must not take the start past the total.
+            start[np.argmax(start - bounds[:, 0])] -= np.maximum(bounds[:, 0] - start, 0).sum()
         self._counted = len(start)
         self.bounds = np.vstack([bounds.reshape(-1, 2), np.log(ends)])
         self.start = np.clip(np.r_[start, np.log(values[self._sized])], *self.bounds.T)

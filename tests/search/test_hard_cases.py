@@ -3,7 +3,7 @@
 import pytest
 
 import optdesign
-from problems import with_search
+from problems import random_study, with_search
 from studies import study
 
 FREE = {"kind": "stepped-wedge", "sequences": "free"}
@@ -95,3 +95,9 @@ def test_a_design_that_costs_nothing_cannot_be_the_cheapest():
     free = study(design={"kind": "parallel", "clusters": 8, "size": 10}, cost={"switch": 3}, search={"power": 0.06})
     with pytest.raises(optdesign.StudyError, match="cost nothing"):
         optdesign.optimise(free)
+
+
+def test_the_continuous_optimiser_recovers_from_a_step_that_loses_an_effect():
+    tables = random_study(2101)
+    by_power, by_precision = optdesign.optimise(tables), optdesign.optimise(with_search(tables, goal="precision"))
+    assert by_power.efficiency == pytest.approx(by_precision.continuous.criterion / by_power.criteria.D, rel=1e-4)
