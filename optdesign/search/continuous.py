@@ -11,7 +11,7 @@ from optdesign.core.estimability import is_estimable
 from optdesign.errors import OptdesignError
 from optdesign.search.problem import Problem
 from optdesign.search.relaxation import Supply, relax
-from optdesign.search.terms import criterion_terms
+from optdesign.search.terms import criterion_terms, variance_terms
 from optdesign.search.variables import Measures, Variables
 from optdesign.study.space import Family
 
@@ -100,12 +100,15 @@ def _promising_rows(problem: Problem, family: Family, rows: Array, counts: Array
     limits = [(limit.usage, limit.most) for limit in family.layout.limits]
     prices = problem.trial.study.cost.per_cluster(family.rows, sizes)[0]
     if counts is not None and np.ptp(prices) > 0 and (problem.budget < np.inf or problem.goal != "precision"):
-        limits.append((prices, float(prices @ counts)))
+        spendable = problem.goal in ("precision", "power") and problem.budget < np.inf
+        limits.append((prices, problem.budget if spendable else float(prices @ counts)))
     usage = np.array([each[rows] for each, _ in limits]).reshape(-1, len(rows))
     supply = Supply(least[rows], spare, usage, np.array([most - each @ least for each, most in limits]))
     start = None if counts is None else np.maximum(counts - least, 0)[rows]
     mean = None if problem.masses is None else (problem.masses, problem.degree)
-    weights, terms = np.zeros(len(least)), criterion_terms(problem)
+    # Where power is the aim, the variances that it needs pick the rows better than the criterion does.
+    caps = problem.variance_caps(problem.floor or 0.8) if problem.goal in ("cost", "power") else None
+    weights, terms = np.zeros(len(least)), criterion_terms(problem) if caps is None else variance_terms(caps)
     weights[rows] = relax(
         information[:, rows], terms, supply, steps=150, tolerance=1e-4, start=start, mean=mean
     ).weights
