@@ -73,7 +73,9 @@ def _rows_optimum(
         family.design(np.isin(np.arange(len(family.rows)), rows), values), problem.trial.mean
     ):
         return None
-    if family.counts is not None or len(rows) <= _MOST_ROWS // 4:
+    # The relaxation picks rows well for precision alone. With a budget or a power, it is safer to take them all.
+    plain = problem.goal == "precision" and problem.budget == np.inf and not problem.floor
+    if family.counts is not None or len(rows) <= (_MOST_ROWS // 4 if plain else _MOST_ROWS):
         return _optimise(Variables(problem, family, rows, counts, values, unbounded))
     best = None
     for _ in range(4):
