@@ -20,7 +20,7 @@ from optdesign.search.problem import SLACK, Problem
 from optdesign.search.relaxation import Supply, relax
 from optdesign.search.selections import Selection
 from optdesign.search.space import Space
-from optdesign.search.terms import criterion_terms, variance_terms
+from optdesign.search.terms import TRACE, Terms, criterion_terms, variance_terms
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,10 +122,15 @@ def bounded(box: Box, ledger: Ledger) -> Box | None:
     elif problem.needs_power:
         box = replace(box, power=min(box.power, _power_bound(problem, information, supply)))
     allowed = float(ledger.allowed(np.array([box.cost]))[0]) ** (1 / problem.degree)
-    mean = None if problem.masses is None else (problem.masses, problem.degree)
     steps = 1000 if box.single and space.count == box.count else 100
     lower = relax(
-        information, criterion_terms(problem), supply, steps=steps, target=allowed, mean=mean, hurry=ledger.must_stop
+        information,
+        criterion_terms(problem),
+        supply,
+        steps=steps,
+        target=allowed,
+        mean=problem.power_mean,
+        hurry=ledger.must_stop,
     ).lower
     box = replace(box, criterion=max(box.criterion, min(lower, 1e30) ** problem.degree))
     return box if lower < np.inf and box.matters(ledger) else None
@@ -162,11 +167,7 @@ def _power_bound(problem: Problem, information: Array, supply: Supply) -> float:
         supply = Supply(supply.least + supply.spare, 0, supply.usage[:0], supply.room[:0])
     least = np.empty((scenarios, effects))
     for scenario, effect in np.ndindex(scenarios, effects):
-        caps = np.where(np.arange(effects) == effect, 1.0, 1e100)[None]
-        terms = variance_terms(caps)
-        alone = replace(
-            terms, **{name: getattr(terms, name)[[effect]] for name in ("scenario", "form", "weights", "cap")}
-        )
+        alone = Terms(np.zeros(1, dtype=int), np.array([TRACE]), np.eye(effects)[[effect]], np.ones(1))
         least[scenario, effect] = relax(information[[scenario]], alone, supply, steps=40 if supply.spare else 1).lower
     return float(power_ceiling(problem, _diagonal(np.minimum(least, 1e100)))[0])
 

@@ -107,12 +107,11 @@ def _promising_rows(problem: Problem, family: Family, rows: Array, counts: Array
     usage = np.array([each[rows] for each, _ in limits]).reshape(-1, len(rows))
     supply = Supply(least[rows], spare, usage, np.array([most - each @ least for each, most in limits]))
     start = None if counts is None else np.maximum(counts - least, 0)[rows]
-    mean = None if problem.masses is None else (problem.masses, problem.degree)
     # Where power is the aim, the variances that it needs pick the rows better than the criterion does.
     caps = problem.variance_caps(problem.floor or 0.8) if problem.goal in ("cost", "power") else None
     weights, terms = np.zeros(len(least)), criterion_terms(problem) if caps is None else variance_terms(caps)
     weights[rows] = relax(
-        information[:, rows], terms, supply, steps=150, tolerance=1e-4, start=start, mean=mean
+        information[:, rows], terms, supply, steps=150, tolerance=1e-4, start=start, mean=problem.power_mean
     ).weights
     return weights
 

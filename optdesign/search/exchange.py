@@ -119,13 +119,12 @@ def _rounded_relaxation(space: Space, ledger: Ledger, point: Point, random: np.r
     """Return the rounded optimal shares, at the total and sizes of a design. `random` shakes them first."""
     problem, place = space.problem, np.r_[point.selection, point.sizes]
     box = Box(space, place, place)
-    mean = None if problem.masses is None else (problem.masses, problem.degree)
     relaxed = relax(
         relaxed_information(box),
         criterion_terms(problem),
         supply_of(box, problem.budget),
         steps=120,
-        mean=mean,
+        mean=problem.power_mean,
         hurry=ledger.must_stop,
     )
     shake = 1 if random is None else random.gamma(4, size=len(space.rows))

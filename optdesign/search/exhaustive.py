@@ -80,9 +80,10 @@ def _plain_effort(space: Space) -> float:
     if space.count > 10**30:
         return 1e30
     each = max(space.width / 100, 0.3 * len(space.problem.points)) if space.problem.trial.study.cost.additive else 30
-    in_ratio = space.family.counts is not None and not isinstance(space.problem.trial.design.clusters, tuple)
     tables = math.prod(space.shape.tolist()) * len(space.rows) * 3 * max(space.width / 100, 1)
-    return tables + space.count * (min(each, 0.2 * len(space.problem.points)) if in_ratio and each != 30 else each)
+    return tables + space.count * (
+        min(each, 0.2 * len(space.problem.points)) if space.in_ratio and each != 30 else each
+    )
 
 
 def _visit_space(task: Task, space: Space, compiled: bool, advance: Callable[[int], None]) -> bool:
@@ -104,8 +105,7 @@ def visit(task: Task, box: Box, advance: Callable[[int], None] = lambda _: None)
     """Offer every design in a box, with plain numpy. Return whether all were seen."""
     space, first = box.space, True
     sizes_at_once = min(space.sizes_at_once, box.size_count, 20_000)
-    in_ratio = space.family.counts is not None and not isinstance(task.problem.trial.design.clusters, tuple)
-    width = 4 * task.problem.model.effects.size * task.problem.trial.arms.effects if in_ratio else space.width
+    width = 4 * task.problem.model.effects.size * task.problem.trial.arms.effects if space.in_ratio else space.width
     counts_at_once = max(1, min(CHUNK_ENTRIES // (sizes_at_once * max(width, 16)), CHUNK_ENTRIES // len(space.rows)))
     for sizes in _size_tables(box, sizes_at_once):
         for counts in _count_tables(box, counts_at_once):

@@ -62,6 +62,11 @@ class Problem:
         return self.criterion.degree(self.trial.arms.effects)
 
     @property
+    def power_mean(self) -> tuple[Array, float] | None:
+        """The masses and degree with which the relaxation averages scenarios; None if it takes their worst."""
+        return None if self.masses is None else (self.masses, self.degree)
+
+    @property
     def needs_power(self) -> bool:
         return self.floor > 0 or self.goal == "power"
 

@@ -58,6 +58,11 @@ class Space:
         return int(len(self.problem.points) * self.types.derivatives.shape[-1] ** 2)
 
     @property
+    def in_ratio(self) -> bool:
+        """Whether every design splits its clusters over the rows in one ratio."""
+        return self.family.counts is not None and not isinstance(self.problem.trial.design.clusters, tuple)
+
+    @property
     def sizes_at_once(self) -> int:
         per_row = max(self.width, len(self.problem.points) * self.types.derivatives.shape[-2] ** 2)
         return max(1, CHUNK_ENTRIES // (per_row * len(self.rows)))

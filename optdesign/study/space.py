@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property
 from itertools import product
 from typing import Any
 
@@ -43,10 +42,6 @@ class Family:
     def design(self, counts: Array, values: Array) -> Design:
         """Return the design with these clusters on each row, and this value on each size axis."""
         return Design(self.rows, np.asarray(counts, dtype=float), self.sizes(values), self.layout.frame)
-
-    @cached_property
-    def size_choices(self) -> int:
-        return math.prod(len(axis) for axis in self.size_axes)
 
 
 def families(design: DesignKind) -> list[Family]:
